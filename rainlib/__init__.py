@@ -1,0 +1,35 @@
+"""Rain with error bars from satellite microwave archives.
+
+The names in ``__all__`` are the public interface. They load on first use, so importing the package is quick.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from rainlib.errors import RainlibError
+from rainlib.version import __version__
+
+if TYPE_CHECKING:
+    from rainlib.readers.archive import open_archive
+    from rainlib.retrieval.api import retrieve
+    from rainlib.settings import Settings
+    from rainlib.store.products import open_product
+
+__all__ = ["RainlibError", "Settings", "__version__", "open_archive", "open_product", "retrieve"]
+
+_HOMES = {
+    "Settings": "rainlib.settings",
+    "open_archive": "rainlib.readers.archive",
+    "open_product": "rainlib.store.products",
+    "retrieve": "rainlib.retrieval.api",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'rainlib' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

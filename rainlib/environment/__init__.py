@@ -1,0 +1,1 @@
+"""What lies under and around each pixel: surface type, temperature, vapour and freezing level."""

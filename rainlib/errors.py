@@ -1,0 +1,33 @@
+"""The errors that rainlib raises on purpose. Each message names the thing at fault and the cause."""
+
+
+class RainlibError(Exception):
+    """The work could not be done. The message is fit to show to a user."""
+
+
+class UsageError(RainlibError, ValueError):
+    """An argument or a setting is wrong."""
+
+
+class InputError(RainlibError):
+    """A file's content is unusable. Reading it again will not help until the file changes."""
+
+    def __init__(self, name: str, reason: str) -> None:
+        super().__init__(name, reason)
+        self.name = name
+        self.reason = reason
+
+    def __str__(self) -> str:
+        return f"{self.name}: {self.reason}"
+
+
+class AccessError(RainlibError):
+    """Storage could not be reached or refused a request. It says nothing about a file's content."""
+
+
+class MissingError(AccessError):
+    """A file or folder is not there."""
+
+
+class StoreError(RainlibError):
+    """The output root cannot take this run, or does not hold what was asked for."""

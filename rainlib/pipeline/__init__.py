@@ -1,0 +1,1 @@
+"""Plan what is due and run it on Dask."""

@@ -1,0 +1,1 @@
+"""Files become swaths: one module per format, and the catalogue of an archive."""

@@ -1,0 +1,1 @@
+"""Swaths become rain: one module per algorithm, and the best estimate."""

@@ -1,0 +1,97 @@
+"""What rainlib knows about a channel, an instrument and a platform."""
+
+import math
+from dataclasses import dataclass
+from datetime import date
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rainlib.geometry import EARTH_RADIUS_KM
+from rainlib.windows import WINDOW_SECONDS
+
+SCAN_RATE_MARGIN = 1.01  # spin rates drift by a few parts in a thousand
+
+
+@dataclass(frozen=True)
+class Channel:
+    """One channel, named by its band so that one algorithm serves many instruments."""
+
+    name: str
+    frequency_ghz: float
+    polarisation: Literal["v", "h", "qv", "qh"]  # the last two turn with the scan angle
+    footprint_km: tuple[float, float]  # half-power widths along and across the look; at nadir for sounders
+    noise_k: float
+    sideband_ghz: float = 0.0
+    incidence_deg: float | None = None  # where it differs from the instrument's
+    companion: bool = False  # measured by AMSU-A, which has files of its own
+
+
+@dataclass(frozen=True)
+class Instrument:
+    """A radiometer, described on its swath's sampling: 37 GHz for imagers, 89 GHz for sounders."""
+
+    name: str
+    title: str
+    scan: Literal["conical", "cross_track"]
+    pixels: int
+    scan_period_s: float
+    half_sector_deg: float  # of the outermost pixel: azimuth if conical, angle from nadir if cross-track
+    altitude_km: float  # at which the footprints hold
+    incidence_deg: float  # nominal; 0 for cross-track scanners
+    channels: tuple[Channel, ...]
+
+    @property
+    def is_imager(self) -> bool:
+        return self.scan == "conical"
+
+    @property
+    def channel_names(self) -> tuple[str, ...]:
+        return tuple(channel.name for channel in self.channels)
+
+    @property
+    def sampling_channel(self) -> Channel:
+        """The channel whose samples are the swath's pixels."""
+        return self.channel("37v" if self.is_imager else "89")
+
+    @property
+    def scans_per_window(self) -> int:
+        """Length of the ``scan`` axis of a window: room for every scan of three hours."""
+        return 8 * math.ceil(WINDOW_SECONDS / self.scan_period_s * SCAN_RATE_MARGIN / 8)
+
+    def channel(self, name: str) -> Channel:
+        return self.channels[self.channel_names.index(name)]
+
+    def scan_angle(self, incidence_deg: ArrayLike) -> np.ndarray:
+        """Degrees from nadir, at the satellite, of a view with this incidence angle."""
+        ratio = EARTH_RADIUS_KM / (EARTH_RADIUS_KM + self.altitude_km)
+        return np.degrees(np.arcsin(np.sin(np.radians(incidence_deg)) * ratio))
+
+    def footprint_km(self, channel: str, incidence_deg: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+        """Half-power widths along and across the look direction. A sounder's grow towards the swath's edge."""
+        along, across = self.channel(channel).footprint_km
+        if self.is_imager:
+            shape = np.shape(incidence_deg)
+            return np.full(shape, along, np.float32), np.full(shape, across, np.float32)
+        mu = np.cos(np.radians(incidence_deg))
+        radius, height = EARTH_RADIUS_KM, self.altitude_km
+        growth = (np.sqrt((radius * mu) ** 2 + height * (height + 2 * radius)) - radius * mu) / height
+        return along * growth / mu, across * growth
+
+
+@dataclass(frozen=True)
+class Platform:
+    """An instrument on a satellite."""
+
+    name: str  # <satellite>_<instrument>
+    index: int  # permanent: its place on a platform axis and its bit in ``source``
+    instrument: Instrument
+    altitude_km: float
+    inclination_deg: float
+    launched: date
+    ascending_hour: float | None = None  # nominal local time of the northward crossing, if sun-synchronous
+
+    @property
+    def satellite(self) -> str:
+        return self.name.rpartition("_")[0]

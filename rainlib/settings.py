@@ -1,0 +1,114 @@
+"""The one typed settings object behind the command line, TOML files and flow parameters."""
+
+import os
+import tomllib
+from datetime import date, datetime
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, field_validator, model_validator
+
+from rainlib.errors import UsageError
+from rainlib.sensors import get_platform
+from rainlib.windows import parse_time
+
+
+def _time(value: Any) -> datetime:
+    return parse_time(value if isinstance(value, date) else str(value)).item()
+
+
+def _names(value: Any) -> Any:
+    return [name.strip().lower() for name in value.split(",") if name.strip()] if isinstance(value, str) else value
+
+
+def _path(value: Any) -> Any:
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _several(value: Any) -> Any:
+    return [value] if isinstance(value, str | os.PathLike) else value
+
+
+Time = Annotated[datetime, BeforeValidator(_time)]
+Names = Annotated[tuple[str, ...], BeforeValidator(_names), Field(min_length=1)]
+Url = Annotated[str, BeforeValidator(_path), Field(min_length=1)]
+
+
+class Section(BaseModel):
+    """A group of settings. It cannot be changed, and an unknown key is an error."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class MapSettings(Section):
+    """The merged three-hourly map."""
+
+    resolution: float = Field(0.1, ge=0.05, le=5, description="Cell size in degrees")
+    max_latitude: float = Field(60.0, gt=0, le=90, description="The map reaches this far north and south")
+    weighting: Literal["quality", "plain"] = Field("quality", description="How overpasses of one cell are averaged")
+
+    @model_validator(mode="after")
+    def _whole_cells(self) -> Self:
+        for span in (360, 2 * self.max_latitude):
+            if abs(span / self.resolution - round(span / self.resolution)) > 1e-6:
+                raise ValueError(f"a resolution of {self.resolution} does not divide {span} degrees")
+        return self
+
+
+class Settings(Section):
+    """Everything that a run can be told. Credentials are never part of it."""
+
+    sources: Annotated[tuple[Url, ...], BeforeValidator(_several)] = Field((), description="Files, folders or URLs")
+    out: Url | None = Field(None, description="The root that holds the stores")
+    start: Time | None = Field(None, description="Start of the period, UTC")
+    end: Time | None = Field(None, description="End of the period, UTC, exclusive")
+    origin: Time | None = Field(None, description="Where the time axis of a new root starts")
+    platforms: Names | None = Field(None, description="Only these platforms")
+    algorithms: Names | None = Field(None, description="Only these algorithms")
+    workers: int | None = Field(None, ge=1, description="Worker processes of the local Dask cluster")
+    scheduler: str | None = Field(None, description="Address of a Dask scheduler to use instead")
+    batch_days: int = Field(4, ge=1, le=31, description="Days processed between two updates of the ledger")
+    map: MapSettings = Field(default_factory=MapSettings)
+
+    @field_validator("platforms")
+    @classmethod
+    def _known_platforms(cls, names: tuple[str, ...] | None) -> tuple[str, ...] | None:
+        return names and tuple(dict.fromkeys(get_platform(name).name for name in names))
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.start and self.end and self.end <= self.start:
+            raise ValueError(f"end ({self.end.isoformat()}) must be later than start ({self.start.isoformat()})")
+        if self.workers and self.scheduler:
+            raise ValueError("give workers or scheduler, not both")
+        return self
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str] | None = None, **overrides: Any) -> Self:
+        """Settings from a TOML file, if one is given, under the overrides that are not None."""
+        values = _read_toml(Path(path)) if path else {}
+        given = {key: value for key, value in overrides.items() if value is not None}
+        if given.keys() & {"workers", "scheduler"}:
+            values = {key: value for key, value in values.items() if key not in ("workers", "scheduler")}
+        try:
+            return cls.model_validate(values | given)
+        except ValidationError as error:
+            problems = "; ".join(_describe(problem) for problem in error.errors())
+            raise UsageError(f"{path}: {problems}" if path else problems) from None
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except OSError as error:
+        raise UsageError(f"{path}: {error.strerror}") from None
+    except ValueError as error:
+        raise UsageError(f"{path}: not valid TOML ({error})") from None
+
+
+def _describe(problem: Any) -> str:
+    key = ".".join(map(str, problem["loc"]))
+    if problem["type"] == "extra_forbidden":
+        return f"unknown setting {key!r}"
+    message = problem["msg"].removeprefix("Value error, ")
+    return f"{key}: {message}" if key else message

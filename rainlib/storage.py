@@ -1,0 +1,106 @@
+"""Reach files through fsspec, telling passing faults from lasting ones."""
+
+import os
+import re
+import uuid
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import fsspec
+import tenacity
+from fsspec.implementations.local import LocalFileSystem
+
+from rainlib.errors import AccessError, MissingError
+
+T = TypeVar("T")
+
+RETRY_ATTEMPTS = 8  # with the waits below, about a minute in all
+FIRST_WAIT_S = 0.5
+LONGEST_WAIT_S = 20.0
+_LASTING = (FileNotFoundError, FileExistsError, PermissionError, IsADirectoryError, NotADirectoryError)
+_NETWORK_PACKAGES = ("aiohttp", "botocore", "aiobotocore", "urllib3")
+_NO_CREDENTIALS = ("NoCredentialsError", "PartialCredentialsError", "ProfileNotFound")
+
+
+def public_url(url: str) -> str:
+    """A URL without the password or signature it may carry: the form for logs and stores."""
+    url = re.sub(r"://[^/@]*:[^/@]*@", "://", url)
+    return url.partition("?")[0] if url.startswith(("http://", "https://")) else url
+
+
+def filesystem(url: str | os.PathLike[str]) -> tuple[fsspec.AbstractFileSystem, str]:
+    """The file system of a URL or path, which never answers from an old listing, and the path on it."""
+    url = os.fspath(url)
+    try:
+        return fsspec.core.url_to_fs(url, **storage_options(url))
+    except (ImportError, ValueError) as error:
+        raise AccessError(f"{public_url(url)}: {error}") from error
+
+
+def storage_options(url: str) -> dict[str, Any]:
+    return {"use_listings_cache": False} if url.startswith(("s3://", "s3a://", "gs://", "gcs://")) else {}
+
+
+def is_transient(error: BaseException) -> bool:
+    """Whether the same request may succeed later."""
+    if isinstance(error, _LASTING) or type(error).__name__ in (*_NO_CREDENTIALS, "ParamValidationError"):
+        return False
+    status = getattr(error, "status", None)
+    if isinstance(status, int) and 400 <= status < 500:
+        return status in (408, 429)
+    return isinstance(error, OSError | TimeoutError) or _from_network(error)
+
+
+def _from_network(error: BaseException) -> bool:
+    return type(error).__module__.partition(".")[0] in _NETWORK_PACKAGES
+
+
+def with_retries(action: Callable[[], T], url: str, attempts: int | None = None) -> T:
+    """Run a storage request that is safe to repeat, with back-off. A failure becomes an ``AccessError``."""
+    retrying = tenacity.Retrying(
+        retry=tenacity.retry_if_exception(is_transient),
+        stop=tenacity.stop_after_attempt(attempts or RETRY_ATTEMPTS),
+        wait=tenacity.wait_exponential(multiplier=FIRST_WAIT_S, max=LONGEST_WAIT_S),
+        reraise=True,
+    )
+    try:
+        return retrying(action)
+    except Exception as error:
+        if isinstance(error, OSError) or _from_network(error):
+            raise _explain(error, public_url(url)) from error
+        raise
+
+
+def _explain(error: Exception, url: str) -> AccessError:
+    if isinstance(error, FileNotFoundError):
+        if "bucket does not exist" in str(error).lower():
+            return MissingError(f"{url}: the bucket does not exist")
+        return MissingError(f"{url}: no such file or folder")
+    if type(error).__name__ in _NO_CREDENTIALS:
+        return AccessError(f"{url}: no credentials were found ({error})")
+    if isinstance(error, PermissionError):
+        return AccessError(f"{url}: access was denied ({error.strerror or error})")
+    detail = re.sub(r"https?://[^\s'\"]+", lambda found: public_url(found[0]), str(error))
+    return AccessError(f"{url}: could not be reached ({detail or type(error).__name__})")
+
+
+def read_bytes(url: str, start: int | None = None, end: int | None = None) -> bytes:
+    fs, path = filesystem(url)
+    return with_retries(lambda: fs.cat_file(path, start=start, end=end), url)
+
+
+def write_bytes(url: str, data: bytes) -> None:
+    """Replace a file so that a reader sees the old content or the new, never a part."""
+    fs, path = filesystem(url)
+
+    def write() -> None:
+        if not isinstance(fs, LocalFileSystem):
+            fs.pipe_file(path, data)
+            return
+        Path(path).parent.mkdir(parents=True, exist_ok=True)
+        partial = Path(f"{path}.{uuid.uuid4().hex}.partial")
+        partial.write_bytes(data)
+        partial.replace(path)
+
+    with_retries(write, url)

@@ -1,0 +1,1 @@
+"""The output root: Zarr stores, their time axis and the ledger."""

@@ -1,0 +1,90 @@
+"""The swath: the one form in which every reader hands observations to the science.
+
+``tb(scan, pixel, channel)`` is float32 kelvin, NaN where unusable, and always has all of the instrument's channels in
+the instrument's order. ``lat``, ``lon`` and ``incidence_angle`` are float32 on ``(scan, pixel)``, NaN where unknown;
+``scan_time(scan)`` is UTC. Imagers also have ``pct_min`` and ``pct_std``: the minimum and the standard deviation of
+the 85-89 GHz polarisation-corrected temperature among the finer samples inside the pixel.
+
+Attributes: ``instrument``; ``platform`` where known; ``layout``, which is ``"scans"``, or ``"table"`` for unrelated
+pixels (one per scan) that have no neighbours; ``simulated``, 1 if any of it is not a real observation.
+"""
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from rainlib.errors import UsageError
+from rainlib.geometry import wrap_longitude
+from rainlib.sensors import Instrument, get_instrument
+
+PIXEL_DIMS = ("scan", "pixel")
+GAP_SCANS = 1.5  # scans further apart than this many periods are not neighbours
+
+# Optional (scan, pixel) variables that override the built-in environment where they are not NaN.
+ENVIRONMENT_FIELDS = (
+    "skin_temperature",
+    "air_temperature",
+    "water_vapour",
+    "wind_speed",
+    "land_fraction",
+    "sea_ice_fraction",
+    "elevation",
+)
+
+
+def pct89(vertical: np.ndarray, horizontal: np.ndarray) -> np.ndarray:
+    """Polarisation-corrected temperature at 85-89 GHz (Spencer et al. 1989), in kelvin."""
+    return 1.818 * vertical - 0.818 * horizontal
+
+
+def make_swath(
+    instrument: Instrument,
+    *,
+    tb: ArrayLike,
+    lat: ArrayLike,
+    lon: ArrayLike,
+    scan_time: ArrayLike,
+    incidence_angle: ArrayLike | None = None,
+    platform: str | None = None,
+    table: bool = False,
+    simulated: bool = False,
+    **fields: ArrayLike,
+) -> xr.Dataset:
+    """Assemble a swath. Without ``pct_min`` and ``pct_std`` among ``fields``, each pixel is taken to be uniform."""
+    tb = np.asarray(tb, np.float32)
+    if incidence_angle is None:
+        incidence_angle = np.full(tb.shape[:2], instrument.incidence_deg)
+    if instrument.is_imager and "pct_min" not in fields:
+        pct = pct89(*(tb[..., instrument.channel_names.index(name)] for name in ("89v", "89h")))
+        fields = {"pct_min": pct, "pct_std": pct * 0, **fields}
+    planes = {"incidence_angle": incidence_angle, **fields}
+    attrs = {"instrument": instrument.name, "layout": "table" if table else "scans", "simulated": int(simulated)}
+    return xr.Dataset(
+        {
+            "tb": ((*PIXEL_DIMS, "channel"), tb, {"long_name": "brightness temperature", "units": "K"}),
+            **{name: (PIXEL_DIMS, np.asarray(values, np.float32)) for name, values in planes.items()},
+        },
+        coords={
+            "channel": list(instrument.channel_names),
+            "lat": (PIXEL_DIMS, np.asarray(lat, np.float32)),
+            "lon": (PIXEL_DIMS, wrap_longitude(np.asarray(lon, np.float32))),
+            "scan_time": ("scan", np.asarray(scan_time, "datetime64[ns]")),
+        },
+        attrs=attrs | ({"platform": platform} if platform else {}),
+    )
+
+
+def instrument_of(swath: xr.Dataset) -> Instrument:
+    if "instrument" not in swath.attrs:
+        raise UsageError("the dataset has no 'instrument' attribute; set it, for example to 'amsre'")
+    return get_instrument(swath.attrs["instrument"])
+
+
+def segments(scan_time: np.ndarray, instrument: Instrument) -> list[slice]:
+    """Runs of consecutive scans, without the padding (NaT). Steps that use neighbours stay inside one run."""
+    valid = ~np.isnat(scan_time)
+    step_s = np.diff(scan_time) / np.timedelta64(1, "s")
+    joined = (step_s > 0) & (step_s <= GAP_SCANS * instrument.scan_period_s)
+    starts = np.flatnonzero(valid & np.r_[True, ~joined][: valid.size])
+    stops = np.flatnonzero(valid & np.r_[~joined, True][: valid.size]) + 1
+    return [slice(int(start), int(stop)) for start, stop in zip(starts, stops, strict=True)]

@@ -1,0 +1,53 @@
+"""Times and the three-hour windows that all work is cut into.
+
+A window is named by its start: 00, 03 ... 21 UTC. Times are ``numpy.datetime64`` in UTC.
+"""
+
+import re
+from datetime import UTC, date, datetime
+
+import numpy as np
+
+from rainlib.errors import UsageError
+
+WINDOW_SECONDS = 3 * 3600
+WINDOW = np.timedelta64(WINDOW_SECONDS, "s")
+
+TimeLike = str | date | datetime | np.datetime64
+
+
+def parse_time(value: TimeLike) -> np.datetime64:
+    """Read an ISO 8601 time, to the second. ``2003`` and ``2003-07`` mean their first instant; no zone means UTC."""
+    if isinstance(value, str):
+        value = _from_text(value)
+    if isinstance(value, datetime) and value.tzinfo is not None:
+        value = value.astimezone(UTC).replace(tzinfo=None)
+    return np.datetime64(value, "s")
+
+
+def _from_text(text: str) -> datetime:
+    whole = text.strip()
+    if re.fullmatch(r"\d{4}(-\d\d)?", whole):
+        whole = f"{whole}-01-01"[:10]
+    try:
+        return datetime.fromisoformat(whole)
+    except ValueError:
+        raise UsageError(f"{text!r} is not a time; write it like 2005, 2005-07-25 or 2005-07-25T03:00") from None
+
+
+def window_of(time: np.datetime64) -> np.datetime64:
+    """The window that holds a time."""
+    seconds = int(time.astype("datetime64[s]").astype(np.int64))
+    return np.datetime64(seconds - seconds % WINDOW_SECONDS, "s")
+
+
+def windows_between(start: np.datetime64, end: np.datetime64) -> np.ndarray:
+    """Every window that shares time with ``start <= t < end``."""
+    if end <= start:
+        return np.array([], "datetime64[s]")
+    return np.arange(window_of(start), window_of(end - np.timedelta64(1, "ms")) + WINDOW, WINDOW)
+
+
+def label(window: np.datetime64) -> str:
+    """A window's name, such as ``2005-07-25T03``."""
+    return str(np.datetime_as_string(window, unit="h"))
