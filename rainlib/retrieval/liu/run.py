@@ -1,0 +1,102 @@
+"""Liu's retrieval of a scene: which form serves which pixel, and the fitted errors of each."""
+
+import json
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+from importlib.resources import files
+
+import numpy as np
+
+from rainlib.environment import SurfaceType
+from rainlib.retrieval.algorithm import Estimate
+from rainlib.retrieval.liu import signals
+from rainlib.retrieval.liu.relations import land_rate, ocean_rate, scale_km
+from rainlib.retrieval.liu.signals import Pixels
+from rainlib.retrieval.quality import Quality, flag
+from rainlib.retrieval.scene import Scene
+
+LOGIT_LIMIT = 30.0  # keeps exp() inside float32
+
+
+@dataclass(frozen=True)
+class Fit:
+    """The fitted coefficients of one form."""
+
+    onset: Sequence[float]  # of its signal
+    odds: Sequence[float]  # see rain_probability
+    spread: Sequence[float]  # see rain_uncertainty
+
+
+@dataclass(frozen=True)
+class Form:
+    """One way from brightness temperatures to a signal, and from the signal to a rate."""
+
+    surfaces: tuple[SurfaceType, ...]
+    channels: tuple[str, ...]
+    signal: Callable[[Pixels, Sequence[float]], np.ndarray]
+    rate: Callable[[Pixels, np.ndarray], np.ndarray]
+    quality: Quality
+
+
+def _ocean_rate(pixels: Pixels, phi: np.ndarray) -> np.ndarray:
+    return ocean_rate(phi, scale_km(pixels.scene.instrument), pixels.take(pixels.scene.environment.freezing_level))
+
+
+def _land_rate(pixels: Pixels, excess: np.ndarray) -> np.ndarray:
+    return land_rate(excess)
+
+
+_OCEAN, _LAND = (SurfaceType.OCEAN,), (SurfaceType.LAND,)
+_POLARISED = (SurfaceType.COAST, SurfaceType.INLAND_WATER, SurfaceType.DESERT)
+
+# A pixel gets the first form that suits its surface and whose channels it has.
+FORMS = {
+    "ocean": Form(_OCEAN, ("19v", "19h", "89v", "89h"), signals.ocean_signal, _ocean_rate, Quality(0)),
+    "emission": Form(_OCEAN, ("19v", "19h"), signals.emission_signal, _ocean_rate, Quality.EMISSION_ONLY),
+    "land": Form(_LAND, ("19v", "89v"), signals.land_signal, _land_rate, Quality(0)),
+    "scattering": Form(
+        _POLARISED, ("37v", "37h", "89v", "89h"), signals.scattering_signal, _land_rate, Quality.SCATTERING_ONLY
+    ),
+}
+
+
+@cache
+def shipped_fits() -> Mapping[str, Fit]:
+    text = files("rainlib.retrieval.liu").joinpath("coefficients.json").read_text(encoding="utf-8")
+    return {name: Fit(**entry) for name, entry in json.loads(text).items()}
+
+
+def rain_probability(signal: np.ndarray, odds: Sequence[float]) -> np.ndarray:
+    """Ours: the log odds of rain are linear in the signal, with one slope below the onset and another above it."""
+    logit = odds[0] + odds[1] * np.minimum(signal, 0) + odds[2] * np.maximum(signal, 0)
+    return 1 / (1 + np.exp(-np.clip(logit, -LOGIT_LIMIT, LOGIT_LIMIT)))
+
+
+def rain_uncertainty(rate: np.ndarray, probability: np.ndarray, spread: Sequence[float]) -> np.ndarray:
+    """Ours, in mm/h: sigma^2 = s0^2 + s1^2 P + s2^2 R + s3^2 R^2. The first two terms are the rain that goes unseen."""
+    s0, s1, s2, s3 = (s * s for s in spread)
+    return np.sqrt(s0 + s1 * probability + (s2 + s3 * rate) * rate)
+
+
+def retrieve_liu(scene: Scene, fits: Mapping[str, Fit] | None = None) -> Estimate:
+    """Liu's rain rate with its uncertainty and probability, by the shipped coefficients unless given others."""
+    rate, uncertainty, probability = (np.full(scene.shape, np.nan, np.float32) for _ in range(3))
+    quality = flag(scene.screened == 0, Quality.MISSING_CHANNELS)
+    for name, form in FORMS.items():
+        fit = (fits or shipped_fits())[name]
+        pixels = usable_pixels(scene, form, scene.over(*form.surfaces) & np.isnan(rate))
+        signal = form.signal(pixels, fit.onset)
+        amount, chance = form.rate(pixels, signal), rain_probability(signal, fit.odds)
+        rate.put(pixels.index, amount)
+        probability.put(pixels.index, chance)
+        uncertainty.put(pixels.index, rain_uncertainty(amount, chance, fit.spread))
+        quality.put(pixels.index, int(form.quality))
+    return Estimate(rate, uncertainty, probability, quality)
+
+
+def usable_pixels(scene: Scene, form: Form, mask: np.ndarray) -> Pixels:
+    """The pixels under a mask that have all the channels of a form."""
+    pixels = Pixels(scene, np.flatnonzero(mask))
+    present = np.logical_and.reduce([np.isfinite(pixels.tb(channel)) for channel in form.channels])
+    return Pixels(scene, pixels.index[present])

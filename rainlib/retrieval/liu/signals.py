@@ -1,0 +1,93 @@
+"""Signed rain signals, positive in rain, and the built-in thresholds that they are measured from.
+
+Liu's monthly tables of D0, PCT0 and dT0 are not published. The thresholds here are ours: smooth functions of the
+environment on the SSM/I scale, with coefficients fitted to radar matchups by ``tools/fit_liu.py``.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rainlib.retrieval.liu.conversion import conversion_for, convert
+from rainlib.retrieval.liu.relations import combined_signal
+from rainlib.retrieval.scene import Scene
+from rainlib.swath import pct89
+
+REFERENCE_TEMPERATURE = 290.0  # K; thresholds are expanded about this state
+REFERENCE_VAPOUR = 30.0  # kg m-2
+REFERENCE_WIND = 7.0  # m/s
+# Beyond the range of the matchups the thresholds stay as they are at its ends.
+TEMPERATURE_RANGE = (271.0, 310.0)
+VAPOUR_RANGE = (3.0, 70.0)
+WIND_RANGE = (0.0, 20.0)
+PCT37_WEIGHT = 1.18  # PCT = V + 1.18 (V - H) makes water as warm as land at 37 GHz (Grody 1984)
+
+
+@dataclass(frozen=True)
+class Pixels:
+    """Chosen pixels of a scene, in a row. Each quantity is gathered when it is asked for."""
+
+    scene: Scene
+    index: np.ndarray  # into the flattened (scan, pixel) plane
+
+    def take(self, plane: np.ndarray) -> np.ndarray:
+        return plane.reshape(-1)[self.index]
+
+    def tb(self, channel: str) -> np.ndarray:
+        return self.take(self.scene.tb(channel))
+
+    @property
+    def depolarisation(self) -> np.ndarray:
+        return convert(self.tb("19v") - self.tb("19h"), conversion_for(self.scene.instrument).depolarisation)
+
+    @property
+    def pct(self) -> np.ndarray:
+        return convert(pct89(self.tb("89v"), self.tb("89h")), conversion_for(self.scene.instrument).pct)
+
+    @property
+    def difference(self) -> np.ndarray:
+        return convert(self.tb("19v") - self.tb("89v"), conversion_for(self.scene.instrument).difference)
+
+    @property
+    def warmth(self) -> np.ndarray:
+        return np.clip(self.take(self.scene.environment.air_temperature), *TEMPERATURE_RANGE) - REFERENCE_TEMPERATURE
+
+    @property
+    def moisture(self) -> np.ndarray:
+        return np.clip(self.take(self.scene.environment.water_vapour), *VAPOUR_RANGE) - REFERENCE_VAPOUR
+
+    @property
+    def wind(self) -> np.ndarray:
+        return np.clip(self.take(self.scene.environment.wind_speed), *WIND_RANGE) - REFERENCE_WIND
+
+
+def onset_depolarisation(pixels: Pixels, c: Sequence[float]) -> np.ndarray:
+    """D0 in kelvin. Vapour dims the sea's polarisation exponentially, and wind roughens it away."""
+    return c[0] * np.exp(c[1] * pixels.moisture + c[2] * pixels.warmth + c[3] * pixels.wind)
+
+
+def ocean_signal(pixels: Pixels, c: Sequence[float]) -> np.ndarray:
+    """phi of eq. 1. PCT0 is linear in the air temperature."""
+    pct0 = c[4] + c[5] * pixels.warmth
+    return combined_signal(pixels.depolarisation, pixels.pct, onset_depolarisation(pixels, c), pct0)
+
+
+def emission_signal(pixels: Pixels, c: Sequence[float]) -> np.ndarray:
+    """Ours: the first term of eq. 1, with a D0 of its own and a gain that stands in for the second."""
+    return c[4] * (1 - pixels.depolarisation / onset_depolarisation(pixels, c))
+
+
+def land_signal(pixels: Pixels, c: Sequence[float]) -> np.ndarray:
+    """dT - dT0 of eq. 5 in kelvin, in vertical polarisation, which water and bare soil disturb least."""
+    return pixels.difference - (c[0] + c[1] * pixels.warmth + c[2] * pixels.moisture)
+
+
+def scattering_signal(pixels: Pixels, c: Sequence[float]) -> np.ndarray:
+    """Ours: eq. 5 on the fall of the PCT from 37 to 85 GHz, in kelvin, for surfaces that are polarised.
+
+    Both temperatures are blind to the share of water in view and belong to one footprint, so a shore makes no signal.
+    """
+    vertical = pixels.tb("37v")
+    pct37 = vertical + PCT37_WEIGHT * (vertical - pixels.tb("37h"))
+    return pct37 - pixels.pct - (c[0] + c[1] * pixels.warmth)

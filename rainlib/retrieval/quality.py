@@ -1,0 +1,28 @@
+"""The bits of the Level-2 ``quality`` variable. Stores depend on their values: add bits, never renumber."""
+
+from enum import IntFlag
+
+import numpy as np
+
+NO_PIXEL = 65535  # the fill value: padding, where nothing was scanned
+
+
+class Quality(IntFlag):
+    """Why a pixel has no rain rate (the low byte), or why its rate deserves caution (the high byte). 0 is good."""
+
+    NO_LOCATION = 1 << 0  # position or time unknown
+    MISSING_CHANNELS = 1 << 1
+    SEA_ICE = 1 << 2
+    SNOW = 1 << 3
+    NO_ALGORITHM = 1 << 4  # none of those that ran covers this instrument or surface
+    EMISSION_ONLY = 1 << 8  # ocean without 85-89 GHz
+    SCATTERING_ONLY = 1 << 9  # coast, inland water or desert: rain without ice above it is missed
+    LOW_FREEZING_LEVEL = 1 << 10  # what falls may be snow, and the error model was not fitted there
+
+
+NOT_RETRIEVED = Quality.NO_LOCATION | Quality.MISSING_CHANNELS | Quality.SEA_ICE | Quality.SNOW | Quality.NO_ALGORITHM
+
+
+def flag(where: np.ndarray, bits: Quality) -> np.ndarray:
+    """``bits`` where the mask holds and 0 elsewhere, as uint16."""
+    return where * np.uint16(bits)
