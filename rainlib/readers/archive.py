@@ -1,0 +1,121 @@
+"""An archive of granules as one lazy dataset."""
+
+import os
+import warnings
+from collections.abc import Iterable
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+from dask.base import tokenize
+
+from rainlib.errors import InputError, MissingError, UsageError
+from rainlib.readers.assemble import assemble, load, pad_scans
+from rainlib.readers.catalogue import Catalogue, Granule, by_window, scan_archive
+from rainlib.sensors import get_platform
+from rainlib.storage import public_url
+from rainlib.windows import WINDOW, TimeLike, parse_time, window_of
+
+Source = str | os.PathLike[str]
+
+
+def open_archive(
+    source: Source | Iterable[Source],
+    platform: str | None = None,
+    start: TimeLike | None = None,
+    end: TimeLike | None = None,
+) -> xr.Dataset:
+    """Open one platform's brightness temperatures, lazily, with one Dask chunk for each three-hour window.
+
+    ``source`` is a file, folder, glob or fsspec URL, or several; ``platform`` may be left out if they hold only
+    one. ``time`` has the windows that have granules and share time with ``start <= t < end`` (UTC), each one
+    whole. ``tb`` is on ``(time, scan, pixel, channel)``; a window's scans come first, and NaN fills the rest.
+
+    A granule with a standard name is not opened until its window is computed. One that proves unusable is named
+    in a warning and left out.
+    """
+    sources = [os.fspath(one) for one in ([source] if isinstance(source, str | os.PathLike) else source)]
+    first, last = _whole_windows(start, end)
+    catalogue = scan_archive(sources, first, last, None if platform is None else [platform])
+    for rejection in catalogue.rejected:
+        warnings.warn(f"{rejection.name}: {rejection.reason}; it is left out", stacklevel=2)
+    platform = _only_platform(catalogue, sources)
+    windows = {
+        window: granules
+        for window, granules in by_window(catalogue.granules).items()
+        if (first is None or window >= first) and (last is None or window < last)
+    }
+    return _lazy_dataset(get_platform(platform).name, windows)
+
+
+def _whole_windows(start: TimeLike | None, end: TimeLike | None) -> tuple[np.datetime64 | None, np.datetime64 | None]:
+    """A period widened to the edges of its windows."""
+    first, last = (None if time is None else parse_time(time) for time in (start, end))
+    if first is not None and last is not None and last <= first:
+        raise UsageError(f"the end, {last}, must be after the start, {first}; the end is exclusive")
+    return (
+        None if first is None else window_of(first),
+        None if last is None else window_of(last - np.timedelta64(1, "s")) + WINDOW,
+    )
+
+
+def _only_platform(catalogue: Catalogue, sources: list[str]) -> str:
+    platforms = sorted({granule.platform for granule in catalogue.granules})
+    where = ", ".join(map(public_url, sources)) or "an empty list of sources"
+    if not platforms:
+        raise MissingError(
+            f"no granule was found in {where} (of another period or platform: {catalogue.outside}; "
+            f"unusable: {len(catalogue.rejected)}; not granules: {catalogue.passed_over})"
+        )
+    if len(platforms) > 1:
+        raise UsageError(f"{where} holds several platforms; set platform to one of {', '.join(platforms)}")
+    return platforms[0]
+
+
+def _lazy_dataset(platform: str, windows: dict[np.datetime64, list[Granule]]) -> xr.Dataset:
+    """One task reads each window, and every variable's chunk is a view of its result."""
+    jobs = np.fromiter(windows.items(), object, len(windows))
+    inputs = (f"{window} {one.url} {one.size} {one.tag}" for window, group in windows.items() for one in group)
+    token = tokenize(platform, ascii("\n".join(inputs)))
+    listed = da.from_array(jobs, chunks=1, name=f"granules-{token}")
+    read = da.blockwise(_read_window, "t", listed, "t", platform=platform, name=f"read-window-{token}", meta=jobs[:0])
+
+    template, _ = assemble(next(iter(windows)), platform, [])
+    sizes = {**template.sizes, "scan": get_platform(platform).instrument.scans_per_window}
+    variables = {}
+    for name, variable in template.drop_vars("channel").variables.items():
+        chunks = da.blockwise(
+            _take,
+            ("t", *variable.dims),
+            read,
+            "t",
+            variable=name,
+            new_axes={dim: sizes[dim] for dim in variable.dims},
+            name=f"{name}-{token}",
+            meta=variable.values[np.newaxis][:0],
+        )
+        variables[name] = xr.Variable(("time", *variable.dims), chunks, variable.attrs)
+    coords = {"time": np.array(list(windows), "datetime64[ns]"), "channel": template["channel"].variable}
+    return xr.Dataset(variables, coords, template.attrs).set_coords(list(template.coords))
+
+
+def _read_window(jobs: np.ndarray, platform: str) -> dict[str, np.ndarray]:
+    window, granules = jobs[0]
+    parts = [(granule, swath) for granule in granules if (swath := _load_or_warn(granule)) is not None]
+    joined, _ = assemble(window, platform, parts)
+    del parts  # or padding would hold a third copy of the window
+    return {str(name): variable.values for name, variable in pad_scans(joined).variables.items()}
+
+
+def _load_or_warn(granule: Granule) -> xr.Dataset | None:
+    try:
+        return load(granule)
+    except InputError as error:
+        from distributed import warn  # slow to import; unlike warnings.warn, it also reaches a cluster's client
+
+        warn(f"{error}; it is left out")
+        return None
+
+
+def _take(arrays: dict[str, np.ndarray], variable: str) -> np.ndarray:
+    return arrays[variable][np.newaxis]

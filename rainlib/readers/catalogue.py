@@ -1,0 +1,148 @@
+"""The catalogue of an archive: which granules it holds, of which platform and time."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from rainlib import storage
+from rainlib.errors import InputError, MissingError
+from rainlib.readers.identity import Identity
+from rainlib.readers.listing import Entry, list_files
+from rainlib.readers.names import base_name, is_not_granule, parse_name
+from rainlib.readers.registry import identify
+from rainlib.sensors import get_platform
+from rainlib.windows import WINDOW_SECONDS
+
+HEADER_BLOCK_BYTES = 128 * 1024  # size of one ranged read while a file is identified
+
+
+@dataclass(frozen=True, slots=True)
+class Granule:
+    """A file of observations from ``start`` up to, but not including, ``end``."""
+
+    url: str
+    size: int
+    tag: str  # the ETag, or else the modification time
+    platform: str
+    start: np.datetime64
+    end: np.datetime64
+    product: str
+    version: str
+
+    @property
+    def name(self) -> str:
+        return base_name(self.url)
+
+
+@dataclass(frozen=True)
+class Rejection:
+    """A file that looks like a granule but cannot be identified."""
+
+    url: str
+    size: int
+    tag: str
+    reason: str
+
+    @property
+    def name(self) -> str:
+        return base_name(self.url)
+
+
+@dataclass
+class Catalogue:
+    """What a search found. Each file is in exactly one of the four."""
+
+    granules: list[Granule] = field(default_factory=list)  # by start, platform and URL
+    rejected: list[Rejection] = field(default_factory=list)
+    passed_over: int = 0  # files that are not granules
+    outside: int = 0  # granules of another period or platform
+
+
+Finding = Granule | Rejection | None
+Mapper = Callable[[Callable[[Entry], Finding], list[Entry]], Iterable[Finding]]
+
+
+def scan_archive(
+    sources: Sequence[str],
+    start: np.datetime64 | None = None,
+    end: np.datetime64 | None = None,
+    platforms: Iterable[str] | None = None,
+    mapper: Mapper = map,
+) -> Catalogue:
+    """Find the granules of these platforms that share time with ``start <= t < end``.
+
+    A file is opened only if its name settles nothing. Those files go through ``mapper`` in one call, which may
+    run anywhere and return its results in any order.
+    """
+    names = {get_platform(name).name for name in platforms or ()}
+    catalogue = Catalogue()
+    for found in _findings(sources, mapper):
+        if found is None:
+            catalogue.passed_over += 1
+        elif isinstance(found, Rejection):
+            catalogue.rejected.append(found)
+        elif (not names or found.platform in names) and overlaps(found, start, end):
+            catalogue.granules.append(found)
+        else:
+            catalogue.outside += 1
+    catalogue.granules.sort(key=lambda granule: (granule.start.item(), granule.platform, granule.url))
+    catalogue.rejected.sort(key=lambda rejection: rejection.url)
+    return catalogue
+
+
+def overlaps(granule: Granule, start: np.datetime64 | None, end: np.datetime64 | None) -> bool:
+    """Whether a granule shares time with ``start <= t < end``."""
+    return bool((start is None or granule.end > start) and (end is None or granule.start < end))
+
+
+def by_window(granules: Iterable[Granule]) -> dict[np.datetime64, list[Granule]]:
+    """One platform's granules under each window that they share time with, earliest window first."""
+    granules = list(granules)
+    starts = np.array([granule.start for granule in granules], "datetime64[s]").astype(np.int64)
+    ends = np.array([granule.end for granule in granules], "datetime64[s]").astype(np.int64)
+    groups = defaultdict(list)
+    for granule, start, end in zip(granules, starts.tolist(), ends.tolist(), strict=True):
+        for window in range(start - start % WINDOW_SECONDS, end, WINDOW_SECONDS):
+            groups[window].append(granule)
+    return {np.datetime64(window, "s"): groups[window] for window in sorted(groups)}
+
+
+def _findings(sources: Sequence[str], mapper: Mapper) -> Iterator[Finding]:
+    """One finding for each file, however many of the sources hold it."""
+    seen: set[str] = set()
+    unnamed = []
+    for entry in (entry for source in sources for entry in list_files(source)):
+        if entry.url in seen:
+            continue
+        seen.add(entry.url)
+        name = base_name(entry.url)
+        if identity := parse_name(name):
+            yield _granule(entry, identity)
+        elif is_not_granule(name) or entry.size == 0:
+            yield None
+        else:
+            unnamed.append(entry)
+    if unnamed:
+        yield from mapper(_from_content, unnamed)
+
+
+def _from_content(entry: Entry) -> Finding:
+    fs, path = storage.filesystem(entry.url)
+
+    def read() -> Identity | None:
+        with fs.open(path, "rb", block_size=HEADER_BLOCK_BYTES, cache_type="blockcache") as file:
+            return identify(file, base_name(entry.url))
+
+    try:
+        identity = storage.with_retries(read, entry.url)
+    except InputError as error:
+        return Rejection(*entry, error.reason)
+    except MissingError:  # gone since the listing, as a download's temporary file does
+        return None
+    return _granule(entry, identity) if identity else None
+
+
+def _granule(entry: Entry, identity: Identity) -> Granule:
+    return Granule(*entry, identity.platform, identity.start, identity.end, identity.product, identity.version)

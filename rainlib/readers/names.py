@@ -1,0 +1,83 @@
+"""What a file's name says about it, so that most files of an archive need not be opened."""
+
+import re
+from datetime import date
+from functools import lru_cache
+
+import numpy as np
+
+from rainlib.readers.identity import Identity
+from rainlib.sensors import PLATFORMS
+
+DAY_SECONDS = 86_400
+_EPOCH = date(1970, 1, 1)
+
+_CLOCK = r"(?:[01]\d|2[0-3])[0-5]\d[0-5]\d"
+_READABLE = r"1C\.|1C-R\.|1B\.TRMM\.TMI\."
+# <product>.<satellite>.<sensor>.<algorithm>.<date>-S<start>-E<end>[.<orbit>].<version>.<suffix>
+_PPS_GRANULE = re.compile(
+    rf"(?={_READABLE})([^.]+)\.(\w+)\.(\w+)\.[^.]+\.(\d{{8}})-S({_CLOCK})-E({_CLOCK})(?:\.\d+)?\.(V\d\d[A-Z]?)"
+    r"(?:\W.*)?\.(?:HDF5|H5|NC4?|RT-H5|RT-NC)",
+    re.IGNORECASE | re.ASCII,
+)
+_OTHER_PPS_PRODUCT = re.compile(rf"(?!{_READABLE})[1-3][A-Z][\w-]*\..+\.\d{{8}}-S\d{{6}}-E\d{{6}}\.", re.IGNORECASE)
+_SUFFIXES = {
+    "checksums": "md5 md5sum sha sha1 sha256 sha256sum sha512 cksum crc sig asc",
+    "metadata": "xml json met dmrpp dmr idx qa ph yaml yml toml ini cfg",
+    "documents": "txt md rst pdf htm html log csv tsv lst png jpg jpeg gif svg py sh ipynb",
+    "unfinished downloads": "part partial filepart crdownload download tmp temp aria2 gstmp lock",
+}
+_OTHER_SUFFIXES = frozenset(" ".join(_SUFFIXES.values()).split())
+_OTHER_NAMES = re.compile(r"readme|licen[cs]e|manifest|checksums?|(md5|sha\d+)sums?|_success|thumbs\.db")
+_UNFINISHED_AWS_COPY = re.compile(r"\.(hdf5|h5|nc)\.[0-9a-f]{8}$")
+
+
+def base_name(url: str) -> str:
+    """The last part of a URL or path, without the query of a web address."""
+    if url.startswith(("http://", "https://")):
+        url = url.partition("?")[0]
+    return url.rpartition("/")[2]
+
+
+def parse_name(name: str) -> Identity | None:
+    """The identity in the name of a PPS granule that rainlib reads, or None if the name does not give one.
+
+    The date belongs to the start, and an earlier end falls on the next day. A name gives the last second that
+    holds a scan, so the exclusive end is one second later.
+    """
+    found = _PPS_GRANULE.fullmatch(name)
+    if found is None:
+        return None
+    product, satellite, sensor, day, first, last, version = found.groups()
+    platform, midnight = PLATFORMS.get(f"{satellite}_{sensor}".lower()), _midnight(day)
+    if platform is None or midnight is None:
+        return None
+    start = midnight + _second_of_day(first)
+    end = start + (_second_of_day(last) - start) % DAY_SECONDS + 1
+    return Identity(platform.name, np.datetime64(start, "s"), np.datetime64(end, "s"), product.upper(), version.upper())
+
+
+def is_not_granule(name: str) -> bool:
+    """Whether the name alone rules a file out: hidden, unfinished, a side-car, a document or another product."""
+    name = name.lower()
+    _, dot, suffix = name.rpartition(".")
+    return bool(
+        name.startswith(".")
+        or (dot and suffix in _OTHER_SUFFIXES)
+        or _OTHER_PPS_PRODUCT.match(name)
+        or _OTHER_NAMES.fullmatch(name)
+        or _UNFINISHED_AWS_COPY.search(name)
+    )
+
+
+@lru_cache(maxsize=2**15)
+def _midnight(day: str) -> int | None:
+    """Seconds from 1970 to the start of a ``YYYYMMDD`` day, or None if there is no such day."""
+    try:
+        return (date(int(day[:4]), int(day[4:6]), int(day[6:])) - _EPOCH).days * DAY_SECONDS
+    except ValueError:
+        return None
+
+
+def _second_of_day(clock: str) -> int:
+    return int(clock[:2]) * 3600 + int(clock[2:4]) * 60 + int(clock[4:])
