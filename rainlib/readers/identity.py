@@ -1,0 +1,14 @@
+"""What a granule is, as far as the catalogue needs to know."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Identity:
+    platform: str
+    start: np.datetime64
+    end: np.datetime64  # exclusive: every scan lies before it
+    product: str  # such as "1C"
+    version: str  # such as "V07A"

@@ -1,0 +1,29 @@
+"""The values that an observation can have. Whatever lies outside, fill included, becomes NaN."""
+
+import numpy as np
+
+Range = tuple[float, float]
+
+# Ours: wider than the coldest hail core (about 40 K at 89 GHz) and the hottest desert (about 335 K).
+TB_K: Range = (30.0, 350.0)
+LATITUDE_DEG: Range = (-90.0, 90.0)
+LONGITUDE_DEG: Range = (-180.0, 360.0)  # either convention
+INCIDENCE_DEG: Range = (-80.0, 80.0)  # MHS signs its angle by the side of the track
+
+
+def within(values: np.ndarray, limits: Range) -> np.ndarray:
+    """A float32 copy with NaN outside the closed range."""
+    return np.where((values >= limits[0]) & (values <= limits[1]), values, np.float32("nan")).astype("f4", copy=False)
+
+
+def positions(lat: np.ndarray, lon: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Latitude and longitude, both NaN where either is impossible."""
+    lat, lon = within(lat, LATITUDE_DEG), within(lon, LONGITUDE_DEG)
+    unknown = np.isnan(lat) | np.isnan(lon)
+    lat[unknown] = lon[unknown] = np.nan
+    return lat, lon
+
+
+def incidence(angle: np.ndarray) -> np.ndarray:
+    """The unsigned incidence angle."""
+    return np.abs(within(angle, INCIDENCE_DEG))

@@ -1,0 +1,124 @@
+"""The headers and datasets of a PPS Level-1 file, checked and with fill as NaN."""
+
+import h5py
+import numpy as np
+
+from rainlib.errors import InputError
+from rainlib.readers import physical
+from rainlib.readers.collocate import Scans
+from rainlib.readers.pps_layout import Group
+from rainlib.sensors import Instrument
+
+TIME_FIELDS = {
+    "Year": (1970, 2200),
+    "Month": (1, 12),
+    "DayOfMonth": (1, 31),
+    "Hour": (0, 23),
+    "Minute": (0, 59),
+    "Second": (0, 60),  # 60 in a leap second
+    "MilliSecond": (0, 999),
+}
+STRAY_TIME = np.timedelta64(1, "D")  # a scan this far from the granule's median has a corrupt time
+MAX_WINDOWS = 4  # a group with more scans than this many windows is refused before it is read; an orbit is under 1.2
+GEOLOCATION_ERRORS = (-3, -6)  # values of Quality
+
+
+def read_header(node: h5py.Group, attribute: str) -> dict[str, str]:
+    """The ``Key=Value;`` entries of an attribute; none if it is absent."""
+    value = node.attrs.get(attribute, "")
+    if isinstance(value, np.ndarray) and value.size == 1:
+        value = value.item()
+    text = value.decode("utf-8", "replace") if isinstance(value, bytes) else str(value)
+    entries = (entry.partition("=") for entry in text.split(";"))
+    return {key.strip(): content.strip() for key, equals, content in entries if equals}
+
+
+class GroupReader:
+    """One group of a file. It leaves out overlap scans and scans without a valid time."""
+
+    def __init__(self, file: h5py.File, name: str, group: Group, instrument: Instrument) -> None:
+        if group.name not in file:
+            raise InputError(name, f"the group {group.name} is missing")
+        self._node, self._name, self._group = file[group.name], name, group
+        self._shape = self._checked_shape(instrument)
+        time = self._scan_times()
+        valid = ~np.isnat(time) & self._is_own_scan()
+        self._kept = slice(None) if valid.all() else valid
+        self.time = time[self._kept]
+        self.stored_scans = self._shape[0]
+
+    def scans(self, product: str) -> Scans:
+        """Positions and brightness temperatures, NaN where fill, impossible or flagged."""
+        tb = self._read("Tc" if product == "1C" else "Tb", (*self._shape, len(self._group.channels)))
+        tb = physical.within(tb, physical.TB_K)
+        lat = self._read("Latitude", self._shape)
+        if product == "1C":
+            quality = self._read("Quality", self._shape)
+            bad = quality < 0  # positive values are warnings
+            if bad.any():
+                lat = np.where(np.isin(quality, GEOLOCATION_ERRORS), np.nan, lat)
+        else:
+            bad = self._read("scanStatus/dataQuality", self._shape[:1])[:, None] != 0
+        lat, lon = physical.positions(lat, self._read("Longitude", self._shape))
+        tb[bad | np.isnan(lat)] = np.nan
+        return Scans(self.time, lat, lon, tb)
+
+    def incidence_angle(self) -> np.ndarray:
+        """Unsigned. Only TMI's 10 GHz group, which is never the swath's sampling, has more than one per pixel."""
+        shape = self._shape if self._dataset("incidenceAngle").ndim == 2 else (*self._shape, 1)
+        return physical.incidence(self._read("incidenceAngle", shape).reshape(len(self.time), self._shape[1]))
+
+    def _refusal(self, path: str, reason: str) -> InputError:
+        return InputError(self._name, f"{self._group.name}/{path} {reason}")
+
+    def _dataset(self, path: str) -> h5py.Dataset:
+        if path not in self._node:
+            raise self._refusal(path, "is missing")
+        dataset = self._node[path]
+        if not isinstance(dataset, h5py.Dataset) or dataset.dtype.kind not in "iuf":
+            raise self._refusal(path, "is not an array of numbers")
+        if dataset.external or dataset.is_virtual:
+            raise self._refusal(path, "keeps its values in another file")
+        return dataset
+
+    def _checked_shape(self, instrument: Instrument) -> tuple[int, int]:
+        shape = self._dataset("Latitude").shape
+        width, length = instrument.pixels * self._group.pixel_factor, MAX_WINDOWS * instrument.scans_per_window
+        if len(shape) != 2 or (shape[0] and not shape[1]):
+            raise self._refusal("Latitude", f"has shape {shape}, not (scans, pixels)")
+        if shape[1] > width:
+            raise self._refusal("Latitude", f"has {shape[1]} pixels in a scan, but {instrument.title} has {width}")
+        if shape[0] > length:
+            raise self._refusal("Latitude", f"has {shape[0]} scans; the limit for {instrument.title} is {length}")
+        return shape
+
+    def _read_all(self, path: str, shape: tuple[int, ...]) -> np.ndarray:
+        dataset = self._dataset(path)
+        if dataset.shape != shape:
+            raise self._refusal(path, f"has shape {dataset.shape}, not {shape}")
+        return dataset[()]
+
+    def _read(self, path: str, shape: tuple[int, ...]) -> np.ndarray:
+        return self._read_all(path, shape)[self._kept]
+
+    def _scan_times(self) -> np.ndarray:
+        fields = np.array([self._read_all(f"ScanTime/{field}", self._shape[:1]) for field in TIME_FIELDS])
+        low, high = np.array(list(TIME_FIELDS.values())).T[..., None]
+        valid = ((fields >= low) & (fields <= high)).all(axis=0)
+        year, month, day, hour, minute, second, millisecond = np.where(valid, fields, low).astype(np.int64)
+        months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
+        date = months.astype("datetime64[D]") + (day - 1)
+        valid &= date.astype("datetime64[M]") == months
+        time = date.astype("datetime64[ms]") + (((hour * 60 + minute) * 60 + second) * 1000 + millisecond)
+        if valid.any():
+            valid &= abs(time - np.sort(time[valid])[valid.sum() // 2]) < STRAY_TIME
+        return np.where(valid, time, np.datetime64("NaT", "ms")).astype("datetime64[ns]")
+
+    def _is_own_scan(self) -> np.ndarray:
+        """False for the scans copied from the orbits before and after. A cut file may have lost the later ones."""
+        header = read_header(self._node, f"{self._group.name}_SwathHeader") or read_header(self._node, "SwathHeader")
+        counts = (header.get(f"NumberScans{key}", "") for key in ("BeforeGranule", "Granule", "AfterGranule"))
+        before, own, after = (int(count) if count.isdecimal() else 0 for count in counts)
+        index = np.arange(self._shape[0])
+        is_cut = own and index.size < before + own
+        return (index >= before) & (index < index.size - (0 if is_cut else after))

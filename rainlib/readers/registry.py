@@ -1,0 +1,106 @@
+"""Recognise a granule's format by its content and hand it to that format's module."""
+
+import io
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, BinaryIO, Protocol, cast
+
+import xarray as xr
+
+from rainlib.errors import InputError, RainlibError
+from rainlib.readers import pps
+from rainlib.readers.identity import Identity
+
+HEAD_BYTES = 512  # enough for any format's signature
+
+
+class Format(Protocol):
+    """A format's module. Formats may share a signature, so each answers None for a file that is not its own."""
+
+    TITLE: str
+
+    def recognises(self, head: bytes) -> bool: ...
+    def identify(self, file: BinaryIO, name: str) -> Identity | None: ...
+    def read(self, file: BinaryIO, name: str) -> xr.Dataset | None: ...
+
+
+FORMATS: tuple[Format, ...] = (pps,)
+
+
+def read_granule(content: bytes, name: str) -> xr.Dataset:
+    """The swath of a granule, with ``platform``, ``product`` and ``version`` among its attributes.
+
+    Unusable content raises InputError and nothing else.
+    """
+    if not content:
+        raise InputError(name, "the file is empty")
+    for form in _candidates(content[:HEAD_BYTES]):
+        with _blaming_content(name):
+            swath = form.read(io.BytesIO(content), name)
+        if swath is not None:
+            return swath
+    raise InputError(name, f"not a granule in a known format ({', '.join(form.TITLE for form in FORMATS)})")
+
+
+def identify(file: BinaryIO, name: str) -> Identity | None:
+    """Platform and period from the metadata of a seekable file; None if it is not a granule.
+
+    A damaged file raises InputError. An error of the file object itself is raised as it came.
+    """
+    file.seek(0)
+    for form in _candidates(file.read(HEAD_BYTES)):
+        file.seek(0)
+        with _WatchedFile(file) as watched, _blaming_content(name):
+            identity = form.identify(cast(BinaryIO, watched), name)
+        if identity is not None:
+            return identity
+    return None
+
+
+def _candidates(head: bytes) -> list[Format]:
+    return [form for form in FORMATS if form.recognises(head)]
+
+
+@contextmanager
+def _blaming_content(name: str) -> Iterator[None]:
+    """Decoding libraries answer damaged bytes with almost any exception. Lack of memory is not the file's fault."""
+    try:
+        yield
+    except (RainlibError, MemoryError):
+        raise
+    except Exception as error:
+        cause = "truncated" if "truncated file" in str(error) else "damaged"
+        raise InputError(name, f"the file is {cause}: {error}") from error
+
+
+class _WatchedFile:
+    """Keeps a file object's first error and raises it on exit, since a library may disguise or swallow it."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._file = file
+        self._error: Exception | None = None
+
+    def __enter__(self) -> "_WatchedFile":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._error is not None:
+            raise self._error
+
+    def _call(self, method: str, *arguments: int) -> Any:
+        try:
+            return getattr(self._file, method)(*arguments)
+        except Exception as error:
+            self._error = self._error or error
+            raise
+
+    def read(self, size: int = -1) -> bytes:
+        return self._call("read", size)
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        if whence == io.SEEK_SET and not 0 <= offset <= self._call("seek", 0, io.SEEK_END):
+            raise ValueError("it points outside itself")  # the content's fault, so the file object is not asked
+        return self._call("seek", offset, whence)
+
+    def tell(self) -> int:
+        return self._call("tell")
