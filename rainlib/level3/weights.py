@@ -6,6 +6,7 @@ let dry overpasses win and lose rain.
 
 import numpy as np
 
+from rainlib.environment import SurfaceType
 from rainlib.sensors import Instrument
 
 FINE_FOOTPRINT_KM = 20.0  # at 37 GHz: TMI, GMI, AMSR-E and AMSR2 are below it, SSM/I and SSMIS above
@@ -25,7 +26,8 @@ def quality_weight(instrument: Instrument, surface_type: np.ndarray, incidence_d
         ocean, land, other = np.array(FINE_IMAGER if fine else COARSE_IMAGER, np.float32)
     else:
         ocean, land, other = np.array(SOUNDER, np.float32)
-    weight = np.where(surface_type == 0, ocean, np.where(surface_type == 1, land, other))
+    weight = np.where(surface_type == SurfaceType.LAND.value, land, other)
+    weight[surface_type == SurfaceType.OCEAN.value] = ocean
     if instrument.is_imager:
         return weight
     return weight * np.fmax(np.cos(np.radians(incidence_deg)), LOWEST_SCAN_WEIGHT)

@@ -1,0 +1,148 @@
+"""Draw one window of the merged map or of Level 2 on a given Axes, with its title and key."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import BoundaryNorm, ListedColormap
+from matplotlib.patches import Patch
+from matplotlib.ticker import StrMethodFormatter
+from matplotlib.transforms import ScaledTranslation
+
+from rainlib.errors import UsageError
+from rainlib.plot.frame import UNOBSERVED_COLOUR, Extent, draw_frame, extent_of
+from rainlib.plot.raster import nearest_pixels
+from rainlib.plot.scales import Scale, choose_scale
+from rainlib.sensors import get_platform
+from rainlib.windows import WINDOW
+
+NO_VALUE_COLOUR = "#858585"
+LEGEND_CHARACTERS = 120  # in a row of the legend
+LEGEND_DROP_INCHES = 0.25  # clears the longitudes
+
+
+def draw_map(
+    ax: Axes, step: xr.Dataset, variable: str, *, extent: Extent | None = None, title: str = "Merged map"
+) -> Extent:
+    """Draw a (lat, lon) variable on a regular, ascending grid. Returns the view, for other panels to share."""
+    field = _field(step, variable, ("lat", "lon"))
+    values = _numbers(field)
+    if "overpass_count" in step:
+        values[~(_field(step, "overpass_count", ("lat", "lon")).values > 0)] = np.nan
+    values, scale = choose_scale(field, values)
+    lat, lon, present = step["lat"].values, step["lon"].values, np.isfinite(values)
+    cell = float(np.r_[np.diff(lon), np.diff(lat), 1.0][0])
+    whole = Extent(lon[0] - cell / 2, lon[-1] + cell / 2, lat[0] - cell / 2, lat[-1] + cell / 2)
+    extent = extent or extent_of(lat[present.any(axis=1)], lon[present.any(axis=0)], whole, cell)
+    for shift in (-360, 0, 360):
+        shown = np.flatnonzero((lon + shift > extent.west - cell / 2) & (lon + shift < extent.east + cell / 2))
+        if shown.size:
+            west, east = lon[shown[0]] + shift - cell / 2, lon[shown[-1]] + shift + cell / 2
+            _draw_image(ax, values[:, shown], whole._replace(west=west, east=east), scale)
+    draw_frame(ax, extent)
+    _draw_title(ax, step, f"{title}: {variable}")
+    _draw_key(ax, scale, {"Not observed": UNOBSERVED_COLOUR})
+    if not present.any():
+        _draw_notice(ax, "No data in this window")
+    return extent
+
+
+def draw_swath(ax: Axes, step: xr.Dataset, variable: str, *, extent: Extent | None = None) -> Extent:
+    """Draw a (scan, pixel) variable of the platform in ``step.attrs``. Returns the view, for other panels to share."""
+    if "platform" not in step.attrs:
+        raise UsageError("the dataset has no 'platform' attribute; set it, for example to 'trmm_tmi'")
+    platform = get_platform(step.attrs["platform"])
+    dims = ("scan", "pixel")
+    field = _field(step, variable, dims)
+    lat, lon = (_field(step, name, dims).values for name in ("lat", "lon"))
+    located = np.isfinite(lat) & np.isfinite(lon)
+    values, scale = choose_scale(field, np.where(located, _numbers(field), np.nan))
+    extent = extent or extent_of(lat[located], lon[located])
+    incidence = _field(step, "incidence_angle", dims).values if "incidence_angle" in step else np.zeros_like(lat)
+    seconds = (step["scan_time"].values - np.datetime64(0, "s")) / np.timedelta64(1, "s")
+    index = nearest_pixels(platform.instrument, lat, lon, incidence, seconds, extent)
+    image = np.append(values, np.nan)[index]
+    entries = {"Not observed": UNOBSERVED_COLOUR}
+    if (lacking := (index >= 0) & np.isnan(image)).any():
+        entries = {"Observed, no value": NO_VALUE_COLOUR, **entries}
+        grey = Scale(ListedColormap([NO_VALUE_COLOUR]), BoundaryNorm([0, 1], 1))
+        _draw_image(ax, np.where(lacking, 0.5, np.nan), extent, grey)
+    _draw_image(ax, image, extent, scale)
+    draw_frame(ax, extent)
+    _draw_title(ax, step, f"{platform.satellite.upper()} {platform.instrument.title}: {variable}")
+    _draw_key(ax, scale, entries)
+    if not np.isfinite(values).any():
+        _draw_notice(ax, f"No values of {variable} in this window" if located.any() else "No data in this window")
+    return extent
+
+
+def _field(step: xr.Dataset, variable: str, dims: tuple[str, str]) -> xr.DataArray:
+    drawable = [
+        str(name)
+        for name, array in step.variables.items()
+        if set(array.dims) == set(dims) and array.dtype.kind in "biuf"
+    ]
+    if variable not in drawable:
+        choices = f"choose from {', '.join(sorted(drawable))}" if drawable else "select one time step first"
+        raise UsageError(f"there is no variable {variable!r} on ({', '.join(dims)}) to draw; {choices}")
+    return step[variable].transpose(*dims)
+
+
+def _numbers(field: xr.DataArray) -> np.ndarray:
+    """A copy of the values as floats, NaN where they are fill, whether or not xarray has decoded them."""
+    values = field.values.astype(np.float32 if field.dtype == np.float32 else np.float64)
+    values[values == field.attrs.get("_FillValue", np.nan)] = np.nan
+    return values
+
+
+def _draw_image(ax: Axes, image: np.ndarray, extent: Extent, scale: Scale) -> None:
+    colours = ScalarMappable(scale.norm, scale.colours)
+    present = np.isfinite(image)
+    rgba = np.zeros((*image.shape, 4), np.uint8)
+    rgba[present] = colours.to_rgba(image[present], bytes=True)
+    ax.imshow(rgba, extent=extent, origin="lower", interpolation="nearest")
+
+
+def _draw_title(ax: Axes, step: xr.Dataset, title: str) -> None:
+    if "time" in step.coords and step["time"].ndim == 0:
+        start = step["time"].values.astype("datetime64[m]")
+        title += f", {start.item():%Y-%m-%d %H:%M} to {(start + WINDOW).item():%H:%M} UTC"
+    ax.set_title(title, loc="left", parse_math=False)
+    if step.attrs.get("simulated") == 1:
+        box = {"facecolor": "white", "edgecolor": "#b00020", "pad": 3}
+        ax.annotate(
+            "SIMULATED", (0, 0), (7, 8), "axes fraction", "offset points", color="#b00020", weight="bold", bbox=box
+        )
+
+
+def _draw_key(ax: Axes, scale: Scale, missing: dict[str, str]) -> None:
+    """The colour bar beside the map, and the legend under it."""
+    if scale.label is not None:
+        stepped = isinstance(scale.norm, BoundaryNorm)
+        bar = ax.figure.colorbar(
+            ScalarMappable(scale.norm, scale.colours),
+            cax=ax.inset_axes((1.015, 0, 0.018, 1)),
+            extend="max" if stepped else "neither",
+            format=StrMethodFormatter("{x:g}"),
+        )
+        bar.set_label(scale.label, parse_math=False, size="small")
+        bar.ax.tick_params(labelsize="small")
+    entries = {**scale.entries, **missing}
+    longest = max(len(line) for label in entries for line in label.splitlines())
+    legend = ax.legend(
+        [Patch(facecolor=colour, edgecolor="#444444", linewidth=0.5) for colour in entries.values()],
+        list(entries),
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        bbox_transform=ax.transAxes + ScaledTranslation(0, -LEGEND_DROP_INCHES, ax.figure.dpi_scale_trans),
+        ncols=max(1, LEGEND_CHARACTERS // (longest + 8)),
+        frameon=False,
+        fontsize="small",
+    )
+    for text in legend.get_texts():
+        text.set_parse_math(False)
+
+
+def _draw_notice(ax: Axes, text: str) -> None:
+    box = {"facecolor": "white", "edgecolor": "#444444", "pad": 8}
+    ax.text(0.5, 0.5, text, transform=ax.transAxes, ha="center", va="center", bbox=box, zorder=4, parse_math=False)
