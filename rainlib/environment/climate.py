@@ -20,10 +20,10 @@ SHORE_KM = 50.0  # over which the skin temperature passes from the sea's to the 
 
 # Height of the freezing level above the ground (km): constant, per K of air temperature above freezing, and per
 # kg m-2 of vapour. Ours, fitted to the NCEP profiles by tools/fit_environment.py.
-FREEZING_FIT = (0.0, 0.15, 0.02)
+FREEZING_FIT = (0.2866, 0.1255, 0.0283)
 # Mean wind in m/s by latitude, rounded from ERA5 at the GMI matchups.
 SEA_WIND_LAT = (-75.0, -55.0, -30.0, 0.0, 30.0, 50.0, 75.0)
-SEA_WIND = (8.0, 11.0, 7.5, 6.0, 7.0, 9.0, 7.5)
+SEA_WIND = (8.0, 11.0, 7.5, 5.5, 7.5, 9.5, 7.5)
 LAND_WIND = 3.0
 
 

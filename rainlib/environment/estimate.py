@@ -5,9 +5,9 @@ from dataclasses import dataclass, fields
 import numpy as np
 import xarray as xr
 
-from rainlib.environment import climate, screens
+from rainlib.environment import climate, ocean, screens
 from rainlib.environment.landmask import land_and_lake
-from rainlib.environment.surface import UNKNOWN_SURFACE, SurfaceType, mapped_surface, square_side_km
+from rainlib.environment.surface import PURE, UNKNOWN_SURFACE, SurfaceType, mapped_surface, square_side_km
 from rainlib.sensors import Instrument
 from rainlib.swath import ENVIRONMENT_FIELDS, PIXEL_DIMS, instrument_of
 
@@ -60,28 +60,61 @@ def _prefer(given: Arrays, name: str, default: np.ndarray) -> np.ndarray:
 
 
 def _estimate(instrument: Instrument, tb: Arrays, given: Arrays) -> Arrays:
-    normal = climate.normals(given["lat"], given["lon"], given["phase"])
+    usual = climate.normals(given["lat"], given["lon"], given["phase"])
     land, lake = land_and_lake(given["lat"], given["lon"], square_side_km(instrument, given["incidence_angle"], tb))
+    air = _prefer(given, "air_temperature", usual.air_temperature)
+    water = np.where(lake > 1 - land - lake, np.maximum(air, climate.FREEZING_K), usual.sea_temperature)
     if "land_fraction" in given:
         land, lake = _prefer(given, "land_fraction", land), lake * np.isnan(given["land_fraction"])
-    surface = mapped_surface(land, lake)
-    air = _prefer(given, "air_temperature", normal.air_temperature)
-    ice = screens.sea_ice(tb, normal.sea_temperature, air)
-    if "sea_ice_fraction" in given:
-        ice = _prefer(given, "sea_ice_fraction", ice) > 0
-    surface[(surface == SurfaceType.LAND) & screens.desert(tb, normal.rain)] = SurfaceType.DESERT
-    surface[(land >= 0.5) & screens.snow(tb, air)] = SurfaceType.SNOW
-    surface[(land < 0.5) & ice] = SurfaceType.SEA_ICE
-    surface[np.isnan(normal.rain)] = UNKNOWN_SURFACE
-    vapour = _prefer(given, "water_vapour", normal.water_vapour)
-    skin = normal.sea_temperature + land * (air - normal.sea_temperature)
+    surface = _classify(tb, given, usual, land, lake, water, air)
+    skin = np.where(surface == SurfaceType.SEA_ICE, np.minimum(air, water), water + land * (air - water))
+    skin = _prefer(given, "skin_temperature", skin)
+
+    vapour, wind = usual.water_vapour, climate.mean_wind(given["lat"], land)
+    sea = surface == SurfaceType.OCEAN
+    if instrument.is_imager and sea.any():
+        seen_vapour, seen_wind = ocean.vapour_and_wind(instrument, tb, given["incidence_angle"], skin, vapour, wind)
+        seen = sea & np.isfinite(seen_vapour)
+        vapour, wind = np.where(seen, seen_vapour, vapour), np.where(seen, seen_wind, wind)
+    vapour = _prefer(given, "water_vapour", vapour)
+    corrected = ocean.air_temperature(usual.air_temperature, skin, vapour, usual.water_vapour)
+    air = _prefer(given, "air_temperature", np.where(sea, corrected, air))
     return {
         "surface_type": surface,
         "land_fraction": land,
-        "skin_temperature": _prefer(given, "skin_temperature", skin),
+        "skin_temperature": skin,
         "air_temperature": air,
         "water_vapour": vapour,
-        "wind_speed": _prefer(given, "wind_speed", climate.mean_wind(given["lat"], land)),
-        "freezing_level": climate.freezing_level(air, vapour, normal.terrain),
+        "wind_speed": _prefer(given, "wind_speed", wind),
+        "freezing_level": climate.freezing_level(air, vapour, _ground_km(given, usual)),
         "elevation": _prefer(given, "elevation", np.zeros_like(land)),
     }
+
+
+def _ground_km(given: Arrays, usual: climate.Normals) -> np.ndarray:
+    """The height at which the air temperature holds: the user's ground only for the user's temperature."""
+    if "elevation" not in given or "air_temperature" not in given:
+        return usual.terrain
+    return np.where(np.isnan(given["elevation"] + given["air_temperature"]), usual.terrain, given["elevation"] / 1000)
+
+
+def _classify(
+    tb: Arrays,
+    given: Arrays,
+    usual: climate.Normals,
+    land: np.ndarray,
+    lake: np.ndarray,
+    water: np.ndarray,
+    air: np.ndarray,
+) -> np.ndarray:
+    surface = mapped_surface(land, lake)
+    ice = screens.sea_ice(tb, water, air, land)
+    if "sea_ice_fraction" in given:
+        ice = _prefer(given, "sea_ice_fraction", ice) > 0
+    snow = screens.snow(tb, air, land) | screens.ice_sheet(given["lat"], usual.terrain, air)
+    snow &= land >= PURE
+    surface[(surface == SurfaceType.LAND) & screens.desert(tb, usual.rain)] = SurfaceType.DESERT
+    surface[snow] = SurfaceType.SNOW
+    surface[ice & ((land < 0.5) | (~snow & (surface == SurfaceType.COAST)))] = SurfaceType.SEA_ICE
+    surface[np.isnan(usual.rain) | np.isnan(land)] = UNKNOWN_SURFACE
+    return surface

@@ -1,25 +1,89 @@
-"""Sea ice, snow and desert from the brightness temperatures."""
+"""Sea ice, snow and desert from the brightness temperatures.
+
+Heavy rain can mimic each of them, so each test applies only where the temperature or the usual rain allows that
+surface. Where a test lacks its channels, the climatology decides. Limits without a source are ours: for imagers read
+off the GMI matchups and an AMSR2 orbit, for sounders reasoned from the same contrasts.
+"""
+
+from collections.abc import Mapping
 
 import numpy as np
 
-Channels = dict[str, np.ndarray]
+Channels = Mapping[str, np.ndarray]
+
+ICE_SEA_K = 277.0  # no ice where the usual SST is warmer
+ICE_AIR_K = 278.0  # nor under warmer air
+SHORE_ICE_AIR_K = 273.0  # stricter beside land, which looks like ice
+USUAL_ICE_SEA_K = 272.5  # below this usual SST, and under freezing air, ice is more likely than not
+USUAL_ICE_AIR_K = 274.0
+ICE_EDGE_SEA_K = 274.0  # below this usual SST, faint signs of ice count
+ICE_GRADIENT = 0.05  # (37V - 19V) / (37V + 19V) is near 0.075 over cold open water and 0 over ice
+ICE_EDGE_GRADIENT = 0.06
+OPEN_WATER_10H = (40.0, 0.45)  # K, and K per K of 19H: weather raises 10H half as fast as ice does
+ICE_EDGE_10H_K = 15.0  # above that line
+ICE_89_MINUS_23_K = 25.0  # open water is 40 K or more warmer at 89 GHz
+ICE_150_MINUS_89_K = 0.0
+
+SNOW_AIR_K = 283.0  # no snow under warmer air
+USUAL_SNOW_AIR_K = 271.0
+FROZEN_AIR_K = 268.0  # under colder air, cold ground counts as snow without scattering
+SNOW_22V_K = 264.0  # this and the next are the snow screen of Grody and Ferraro that GPROF uses
+SNOW_22V_LINE = (175.0, 0.49)  # K, and K per K of 89V
+WATER_22V_DEFICIT_K = 75.0  # cold open water is this much darker than land
+SOUNDER_SNOW = (278.0, 250.0)  # air temperature and 89 GHz, both in K, below which a sounder without 23 GHz sees snow
+ANTARCTIC_LAT = -60.0
+GREENLAND = (60.0, 1.2)  # north of this latitude, only the ice sheet rises above this smoothed height in km
+ICE_SHEET_AIR_K = 276.0
+
+DESERT_RAIN = 1.5  # mm/day; where it is usually wetter, polarised ground is wet soil
+USUAL_DESERT_RAIN = 0.2
+DESERT_19_POLARISATION_K = 20.0  # Grody and Ferraro
+DESERT_89_POLARISATION_K = 5.0  # rain clouds hide the ground's polarisation
+STORM_150_MINUS_89_K = -10.0  # ice aloft scatters more at 150 GHz
+STORM_89_K = 240.0  # colder than any warm desert
 
 
-def sea_ice(tb: Channels, sea: np.ndarray, air: np.ndarray) -> np.ndarray:
-    usual = (sea < 272.5) & (air < 273)
+def sea_ice(tb: Channels, sea: np.ndarray, air: np.ndarray, land: np.ndarray) -> np.ndarray:
+    """Where water is icy, given its usual temperature and the air's (K), and the share of land."""
+    usual = (sea < USUAL_ICE_SEA_K) & (air < USUAL_ICE_AIR_K)
+    edge = sea < ICE_EDGE_SEA_K
+    if "19v" in tb:
+        signal = (tb["37v"] - tb["19v"]) / (tb["37v"] + tb["19v"]) / (1 - np.minimum(land, 0.5))
+        seen = (signal < ICE_GRADIENT) | (edge & (signal < ICE_EDGE_GRADIENT))
+        if "10h" in tb:
+            excess = tb["10h"] - (OPEN_WATER_10H[0] + OPEN_WATER_10H[1] * tb["19h"])
+            seen |= edge & (land == 0) & (excess > ICE_EDGE_10H_K)
+    else:
+        signal = tb["89"] - tb["23"]
+        seen = signal < ICE_89_MINUS_23_K
+        usual |= edge & (tb["150"] - tb["89"] < ICE_150_MINUS_89_K)
+    possible = (sea < ICE_SEA_K) & (air < ICE_AIR_K) & ((land < 0.01) | (air < SHORE_ICE_AIR_K))
+    return possible & (seen | (usual & np.isnan(signal)))
+
+
+def snow(tb: Channels, air: np.ndarray, land: np.ndarray) -> np.ndarray:
+    """Where land is snowy or frozen: 22V < 264 K, and 89V < 22V < 175 K + 0.49 x 89V unless the air is very cold."""
+    low, high = (tb["22v"], tb["89v"]) if "22v" in tb else (tb["23"], tb["89"])
+    cold = low < SNOW_22V_K - WATER_22V_DEFICIT_K * (1 - land)
+    scatters = (high < low) & (low < SNOW_22V_LINE[0] + SNOW_22V_LINE[1] * high)
+    seen = (cold & scatters & (air < SNOW_AIR_K)) | ((low < SNOW_22V_K) & (air < FROZEN_AIR_K))
+    usual = air < USUAL_SNOW_AIR_K
+    if "150" in tb:
+        usual |= (air < SOUNDER_SNOW[0]) & (high < SOUNDER_SNOW[1]) & (tb["150"] - high > STORM_150_MINUS_89_K)
+    return seen | (usual & np.isnan(low + high))
+
+
+def ice_sheet(lat: np.ndarray, terrain_km: np.ndarray, air: np.ndarray) -> np.ndarray:
+    """Where land is ice even when melting hides it from the radiometer."""
+    return (lat < ANTARCTIC_LAT) | ((lat > GREENLAND[0]) & (terrain_km > GREENLAND[1]) & (air < ICE_SHEET_AIR_K))
+
+
+def desert(tb: Channels, usual_rain: np.ndarray) -> np.ndarray:
+    """Where bare, dry ground is in view: 19V - 19H > 20 K. ``usual_rain`` is in mm/day."""
+    usual = usual_rain < USUAL_DESERT_RAIN
     if "19v" not in tb:
-        return usual
-    gradient = (tb["37v"] - tb["19v"]) / (tb["37v"] + tb["19v"])
-    return np.where(np.isnan(gradient), usual, (gradient < 0.05) & (sea < 276) & (air < 278))
-
-
-def snow(tb: Channels, air: np.ndarray) -> np.ndarray:
-    if "19v" not in tb:
-        return air < 271
-    return (air < 263) | ((air < 280) & (tb["22v"] < 264) & (tb["22v"] < 175 + 0.49 * tb["89v"]))
-
-
-def desert(tb: Channels, rain: np.ndarray) -> np.ndarray:
-    if "19v" not in tb:
-        return rain < 0.2
-    return (rain < 1) & (tb["19v"] - tb["19h"] > 20)
+        return usual & ~(tb["150"] - tb["89"] < STORM_150_MINUS_89_K) & ~(tb["89"] < STORM_89_K)
+    polarisation = tb["19v"] - tb["19h"]
+    hidden = (tb["89v"] - tb["89h"] < DESERT_89_POLARISATION_K) | (tb["89v"] < STORM_89_K)
+    seen = (polarisation > DESERT_19_POLARISATION_K) & (usual_rain < DESERT_RAIN)
+    return ~hidden & (seen | (usual & np.isnan(polarisation)))
