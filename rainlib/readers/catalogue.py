@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -141,7 +141,10 @@ def _from_content(entry: Entry) -> Finding:
         return Rejection(*entry, error.reason)
     except MissingError:  # gone since the listing, as a download's temporary file does
         return None
-    return _granule(entry, identity) if identity else None
+    if identity is None:
+        return None
+    last_second = (identity.end - np.timedelta64(1, "ns")).astype("datetime64[s]")
+    return _granule(entry, replace(identity, start=identity.start.astype("datetime64[s]"), end=last_second + 1))
 
 
 def _granule(entry: Entry, identity: Identity) -> Granule:

@@ -162,6 +162,8 @@ class _LocalTree(_Tree):
         files, folders = [], []
         with os.scandir(folder) as items:
             for item in items:
+                if item.is_symlink() and not os.path.exists(item.path):  # noqa: PTH110 - false for a loop too
+                    continue
                 if item.is_dir():
                     folders += [] if _is_skipped(item.name) else [os.path.realpath(item.path)]
                 elif item.is_file():
