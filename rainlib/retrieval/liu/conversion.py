@@ -14,10 +14,20 @@ class Conversion:
     depolarisation: tuple[float, ...] = (0.0, 1.0)  # D = Tb19V - Tb19H
     pct: tuple[float, ...] = (0.0, 1.0)  # at 85-89 GHz
     difference: tuple[float, ...] = (0.0, 1.0)  # dT = Tb19V - Tb89V
+    # Thresholds must be on the scale of the values that they divide. These gains take the built-in ones there.
+    depolarisation_gain: float = 1.0
+    pct_gain: float = 1.0
 
 
-# Liu's eq. 2 and 6.
-_AMSR = Conversion(depolarisation=(-0.1, 0.849, 0.0017), pct=(4.7, 0.986), difference=(-0.6, 0.9558))
+# Liu's eq. 2 and 6. Eq. 2 reads higher than the PAMTRA simulations that set the scale of the built-in thresholds; the
+# gains are the ratio of the two at rain onset (D = 55 K, PCT = 275 K).
+_AMSR = Conversion(
+    depolarisation=(-0.1, 0.849, 0.0017),
+    pct=(4.7, 0.986),
+    difference=(-0.6, 0.9558),
+    depolarisation_gain=1.085,
+    pct_gain=1.005,
+)
 
 # The others are ours: least-squares fits to PAMTRA simulations of clear, cloudy, raining and snowing columns,
 # with 91.655 GHz extrapolated from 85.5 and 89. TMI has the frequencies and the angle of SSM/I.

@@ -24,8 +24,8 @@ SCALE_DECAY = -math.log((SSMI_BETA - 1) / (PLANE_PARALLEL_BETA - 1)) / SSMI_SCAL
 PAPER_SCALES_KM = {"ssmi": SSMI_SCALE_KM, "amsre": AMSRE_SCALE_KM, "tmi": AMSRE_SCALE_KM}
 PAPER_FOOTPRINTS_KM = (22.0, 54.5)  # geometric mean width at 19 GHz: of AMSR-E and TMI, and of SSM/I
 
-SHALLOW_EXPONENT = 0.0  # ours; see freezing_level_factor
-SHALLOWEST_LAYER_KM = 1.0  # ours: the lowest freezing level in the simulations behind the factor
+SHALLOW_EXPONENT = 0.2  # ours: leaves the bias against the radar matchups about the same at every freezing level
+SHALLOWEST_LAYER_KM = 1.0  # ours: below it the matchups no longer tell rain from snow
 
 
 def scale_km(instrument: Instrument) -> float:
@@ -55,6 +55,7 @@ def freezing_level_factor(freezing_level: ArrayLike) -> np.ndarray:
     """What multiplies alpha under a freezing level (km) below 4 km. Ours, in place of eq. 4.
 
     A shallower layer needs more rain for the same signal: (4 km / level)^SHALLOW_EXPONENT, held constant below 1 km.
+    Uniform simulated layers would give an exponent near 0.9, which triples the radar's rain under the lowest levels.
     """
     return (DEEP_LAYER_KM / np.clip(freezing_level, SHALLOWEST_LAYER_KM, DEEP_LAYER_KM)) ** SHALLOW_EXPONENT
 
@@ -65,7 +66,7 @@ def combined_signal(d: np.ndarray, pct: np.ndarray, d0: np.ndarray, pct0: np.nda
 
 
 def ocean_rate(phi: ArrayLike, scale: float, freezing_level: ArrayLike) -> np.ndarray:
-    """R = alpha phi^beta in mm/h where phi > 0 (eq. 3). As alpha follows the freezing level, beta keeps phi50 (eq. 9)."""
+    """R = alpha phi^beta in mm/h where phi > 0 (eq. 3). Under a low freezing level beta keeps phi50 (eq. 9)."""
     alpha = scale_coefficients(scale)[0] * freezing_level_factor(freezing_level)
     beta = np.log(PIVOT_RATE / alpha) / math.log(PIVOT_PHI)
     return alpha * np.maximum(phi, 0) ** beta

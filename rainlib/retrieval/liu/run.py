@@ -17,6 +17,7 @@ from rainlib.retrieval.quality import Quality, flag
 from rainlib.retrieval.scene import Scene
 
 LOGIT_LIMIT = 30.0  # keeps exp() inside float32
+DESERT_WIDENING = 1.5  # of the uncertainty of rain over desert: a judgement, since the matchups hold almost none
 
 
 @dataclass(frozen=True)
@@ -32,11 +33,12 @@ class Fit:
 class Form:
     """One way from brightness temperatures to a signal, and from the signal to a rate."""
 
+    name: str
     surfaces: tuple[SurfaceType, ...]
     channels: tuple[str, ...]
     signal: Callable[[Pixels, Sequence[float]], np.ndarray]
     rate: Callable[[Pixels, np.ndarray], np.ndarray]
-    quality: Quality
+    quality: int = 0  # Quality bits
 
 
 def _ocean_rate(pixels: Pixels, phi: np.ndarray) -> np.ndarray:
@@ -47,18 +49,17 @@ def _land_rate(pixels: Pixels, excess: np.ndarray) -> np.ndarray:
     return land_rate(excess)
 
 
-_OCEAN, _LAND = (SurfaceType.OCEAN,), (SurfaceType.LAND,)
-_POLARISED = (SurfaceType.COAST, SurfaceType.INLAND_WATER, SurfaceType.DESERT)
+_OCEAN = (SurfaceType.OCEAN,)
+_SHORE = (SurfaceType.COAST, SurfaceType.INLAND_WATER)
+_GROUND = (SurfaceType.LAND, SurfaceType.DESERT)
 
 # A pixel gets the first form that suits its surface and whose channels it has.
-FORMS = {
-    "ocean": Form(_OCEAN, ("19v", "19h", "89v", "89h"), signals.ocean_signal, _ocean_rate, Quality(0)),
-    "emission": Form(_OCEAN, ("19v", "19h"), signals.emission_signal, _ocean_rate, Quality.EMISSION_ONLY),
-    "land": Form(_LAND, ("19v", "89v"), signals.land_signal, _land_rate, Quality(0)),
-    "scattering": Form(
-        _POLARISED, ("37v", "37h", "89v", "89h"), signals.scattering_signal, _land_rate, Quality.SCATTERING_ONLY
-    ),
-}
+FORMS = (
+    Form("ocean", _OCEAN, ("19v", "19h", "89v", "89h"), signals.ocean_signal, _ocean_rate),
+    Form("emission", _OCEAN, ("19v", "19h"), signals.emission_signal, _ocean_rate, Quality.EMISSION_ONLY),
+    Form("land", _GROUND, ("19v", "19h", "89v"), signals.land_signal, _land_rate),
+    Form("coast", _SHORE, ("37v", "37h", "89v", "89h"), signals.coast_signal, _land_rate, Quality.SCATTERING_ONLY),
+)
 
 
 @cache
@@ -79,12 +80,12 @@ def rain_uncertainty(rate: np.ndarray, probability: np.ndarray, spread: Sequence
     return np.sqrt(s0 + s1 * probability + (s2 + s3 * rate) * rate)
 
 
-def retrieve_liu(scene: Scene, fits: Mapping[str, Fit] | None = None) -> Estimate:
-    """Liu's rain rate with its uncertainty and probability, by the shipped coefficients unless given others."""
+def retrieve_liu(scene: Scene) -> Estimate:
+    """Liu's rain rate with its uncertainty and probability."""
     rate, uncertainty, probability = (np.full(scene.shape, np.nan, np.float32) for _ in range(3))
     quality = flag(scene.screened == 0, Quality.MISSING_CHANNELS)
-    for name, form in FORMS.items():
-        fit = (fits or shipped_fits())[name]
+    for form in FORMS:
+        fit = shipped_fits()[form.name]
         pixels = usable_pixels(scene, form, scene.over(*form.surfaces) & np.isnan(rate))
         signal = form.signal(pixels, fit.onset)
         amount, chance = form.rate(pixels, signal), rain_probability(signal, fit.odds)
@@ -92,7 +93,9 @@ def retrieve_liu(scene: Scene, fits: Mapping[str, Fit] | None = None) -> Estimat
         probability.put(pixels.index, chance)
         uncertainty.put(pixels.index, rain_uncertainty(amount, chance, fit.spread))
         quality.put(pixels.index, int(form.quality))
-    return Estimate(rate, uncertainty, probability, quality)
+    desert = scene.over(SurfaceType.DESERT) & ~np.isnan(rate)
+    uncertainty[desert & (rate > 0)] *= DESERT_WIDENING
+    return Estimate(rate, uncertainty, probability, quality | flag(desert, Quality.SCATTERING_ONLY))
 
 
 def usable_pixels(scene: Scene, form: Form, mask: np.ndarray) -> Pixels:

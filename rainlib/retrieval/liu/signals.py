@@ -6,6 +6,7 @@ environment on the SSM/I scale, with coefficients fitted to radar matchups by ``
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -17,16 +18,16 @@ from rainlib.swath import pct89
 REFERENCE_TEMPERATURE = 290.0  # K; thresholds are expanded about this state
 REFERENCE_VAPOUR = 30.0  # kg m-2
 REFERENCE_WIND = 7.0  # m/s
-# Beyond the range of the matchups the thresholds stay as they are at its ends.
-TEMPERATURE_RANGE = (271.0, 310.0)
+# Beyond these ranges the thresholds stay as they are at the ends.
+TEMPERATURE_RANGE = (265.0, 310.0)
 VAPOUR_RANGE = (3.0, 70.0)
 WIND_RANGE = (0.0, 20.0)
-PCT37_WEIGHT = 1.18  # PCT = V + 1.18 (V - H) makes water as warm as land at 37 GHz (Grody 1984)
+PCT37_WEIGHT = 1.18  # PCT = V + 1.18 (V - H) makes water as warm as land at 37 GHz
 
 
 @dataclass(frozen=True)
 class Pixels:
-    """Chosen pixels of a scene, in a row. Each quantity is gathered when it is asked for."""
+    """Chosen pixels of a scene, in a row. Each quantity is gathered when first asked for."""
 
     scene: Scene
     index: np.ndarray  # into the flattened (scan, pixel) plane
@@ -37,39 +38,40 @@ class Pixels:
     def tb(self, channel: str) -> np.ndarray:
         return self.take(self.scene.tb(channel))
 
-    @property
+    @cached_property
     def depolarisation(self) -> np.ndarray:
         return convert(self.tb("19v") - self.tb("19h"), conversion_for(self.scene.instrument).depolarisation)
 
-    @property
+    @cached_property
     def pct(self) -> np.ndarray:
         return convert(pct89(self.tb("89v"), self.tb("89h")), conversion_for(self.scene.instrument).pct)
 
-    @property
+    @cached_property
     def difference(self) -> np.ndarray:
         return convert(self.tb("19v") - self.tb("89v"), conversion_for(self.scene.instrument).difference)
 
-    @property
+    @cached_property
     def warmth(self) -> np.ndarray:
         return np.clip(self.take(self.scene.environment.air_temperature), *TEMPERATURE_RANGE) - REFERENCE_TEMPERATURE
 
-    @property
+    @cached_property
     def moisture(self) -> np.ndarray:
         return np.clip(self.take(self.scene.environment.water_vapour), *VAPOUR_RANGE) - REFERENCE_VAPOUR
 
-    @property
+    @cached_property
     def wind(self) -> np.ndarray:
         return np.clip(self.take(self.scene.environment.wind_speed), *WIND_RANGE) - REFERENCE_WIND
 
 
 def onset_depolarisation(pixels: Pixels, c: Sequence[float]) -> np.ndarray:
     """D0 in kelvin. Vapour dims the sea's polarisation exponentially, and wind roughens it away."""
-    return c[0] * np.exp(c[1] * pixels.moisture + c[2] * pixels.warmth + c[3] * pixels.wind)
+    gain = conversion_for(pixels.scene.instrument).depolarisation_gain
+    return gain * c[0] * np.exp(c[1] * pixels.moisture + c[2] * pixels.warmth + c[3] * pixels.wind)
 
 
 def ocean_signal(pixels: Pixels, c: Sequence[float]) -> np.ndarray:
     """phi of eq. 1. PCT0 is linear in the air temperature."""
-    pct0 = c[4] + c[5] * pixels.warmth
+    pct0 = conversion_for(pixels.scene.instrument).pct_gain * (c[4] + c[5] * pixels.warmth)
     return combined_signal(pixels.depolarisation, pixels.pct, onset_depolarisation(pixels, c), pct0)
 
 
@@ -79,15 +81,20 @@ def emission_signal(pixels: Pixels, c: Sequence[float]) -> np.ndarray:
 
 
 def land_signal(pixels: Pixels, c: Sequence[float]) -> np.ndarray:
-    """dT - dT0 of eq. 5 in kelvin, in vertical polarisation, which water and bare soil disturb least."""
-    return pixels.difference - (c[0] + c[1] * pixels.warmth + c[2] * pixels.moisture)
+    """dT - dT0 of eq. 5 in kelvin, in vertical polarisation.
+
+    Bare, dry soil scatters as ice does, but is polarised where rain is not. So dT0 rises with the depolarisation.
+    """
+    return pixels.difference - (c[0] + c[1] * pixels.warmth + c[2] * np.maximum(pixels.depolarisation, 0))
 
 
-def scattering_signal(pixels: Pixels, c: Sequence[float]) -> np.ndarray:
-    """Ours: eq. 5 on the fall of the PCT from 37 to 85 GHz, in kelvin, for surfaces that are polarised.
+def coast_signal(pixels: Pixels, c: Sequence[float]) -> np.ndarray:
+    """Ours: the fall of the 85 GHz PCT below its value at rain onset, in kelvin, to be used in eq. 5.
 
-    Both temperatures are blind to the share of water in view and belong to one footprint, so a shore makes no signal.
+    The PCT hardly depends on the share of water in view, so a shore makes no signal. The onset follows the
+    environment, but stays below the 37 GHz PCT of the same footprint, so that cold ground makes none either.
     """
     vertical = pixels.tb("37v")
     pct37 = vertical + PCT37_WEIGHT * (vertical - pixels.tb("37h"))
-    return pct37 - pixels.pct - (c[0] + c[1] * pixels.warmth)
+    expected = c[0] + c[1] * pixels.warmth + c[2] * pixels.moisture
+    return np.minimum(conversion_for(pixels.scene.instrument).pct_gain * expected, pct37 - c[3]) - pixels.pct
