@@ -52,13 +52,13 @@ def test_a_granule_across_new_year_is_split_by_scan_time(tmp_path):
 
 
 def test_copies_and_versions_count_once_in_any_order(tmp_path):
-    write_granule(tmp_path, start=MIDNIGHT, scans=9, version="V06A", warm=5)
+    older = write_granule(tmp_path, start=MIDNIGHT, scans=9, version="V06A", warm=5)
     best = write_granule(tmp_path, start=MIDNIGHT, scans=6)
     write_granule(tmp_path, start=MIDNIGHT, scans=6, warm=9, name="copy.h5")
     for parts in permutations(read(tmp_path)):
         swath, used = assemble(MIDNIGHT, "trmm_tmi", parts)
         assert swath.tb.sel(channel="37v").values[:, 0].tolist() == [219] * 6 + [224] * 3
-        assert [granule.name for granule in used] == [best.name.replace("V07", "V06"), best.name]
+        assert [granule.name for granule in used] == [best.name, older.name]
 
 
 def test_real_1c_beats_1b_and_is_padded_to_full_width(data):
