@@ -116,12 +116,27 @@ def fit_matchups(folder: Path) -> dict[str, list[float]]:
     return {name: least_squares(*problem).round(4).tolist() for name, problem in problems.items()}
 
 
+def report_transfers(folder: Path) -> None:
+    """How far each imager's vapour lies from GMI's for the same simulated scenes."""
+    simulation = Simulation(folder)
+    usual = np.full(SCENES, 30.0), np.full(SCENES, 7.0)
+
+    def vapour(instrument: Instrument) -> np.ndarray:
+        tb, angle = simulation.observe(instrument, tilted=False), np.full(SCENES, instrument.incidence_deg)
+        return ocean.vapour_and_wind(instrument, tb, angle, simulation.sst, *usual)[0]
+
+    reference = vapour(INSTRUMENTS["gmi"])
+    for name in ocean.coefficients()["to_gmi"]:
+        print(f"{name}: vapour rms {np.sqrt(np.mean((vapour(INSTRUMENTS[name]) - reference) ** 2)):.2f} from GMI's")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
     data = parser.parse_args().data
     fits = {**fit_matchups(data / "matchups"), "to_gmi": fit_transfers(data / "forward")}
     OUTPUT.write_text(json.dumps(fits).replace("], ", "],\n ") + "\n", encoding="utf-8")
+    report_transfers(data / "forward")
 
 
 if __name__ == "__main__":

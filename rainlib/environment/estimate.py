@@ -12,6 +12,7 @@ from rainlib.sensors import Instrument
 from rainlib.swath import ENVIRONMENT_FIELDS, PIXEL_DIMS, instrument_of
 
 BLOCK_PIXELS = 32768  # so that intermediate arrays stay in the processor's cache
+AIR_PER_SKIN = 0.66  # K of air temperature per K that land is warmer than usual; from ERA5 at the GMI matchups
 
 Arrays = dict[str, np.ndarray]
 
@@ -56,16 +57,16 @@ def estimate_environment(swath: xr.Dataset) -> Environment:
 
 
 def _prefer(given: Arrays, name: str, default: np.ndarray) -> np.ndarray:
-    return np.where(np.isnan(given[name]), default, given[name]) if name in given else default
+    return np.where(np.isfinite(given[name]), given[name], default) if name in given else default
 
 
 def _estimate(instrument: Instrument, tb: Arrays, given: Arrays) -> Arrays:
     usual = climate.normals(given["lat"], given["lon"], given["phase"])
     land, lake = land_and_lake(given["lat"], given["lon"], square_side_km(instrument, given["incidence_angle"], tb))
-    air = _prefer(given, "air_temperature", usual.air_temperature)
-    water = np.where(lake > 1 - land - lake, np.maximum(air, climate.FREEZING_K), usual.sea_temperature)
+    inland = lake > 1 - land - lake
     if "land_fraction" in given:
         land, lake = _prefer(given, "land_fraction", land), lake * np.isnan(given["land_fraction"])
+    air, water = _temperatures(given, usual, land, inland)
     surface = _classify(tb, given, usual, land, lake, water, air)
     skin = np.where(surface == SurfaceType.SEA_ICE, np.minimum(air, water), water + land * (air - water))
     skin = _prefer(given, "skin_temperature", skin)
@@ -89,6 +90,18 @@ def _estimate(instrument: Instrument, tb: Arrays, given: Arrays) -> Arrays:
         "freezing_level": climate.freezing_level(air, vapour, _ground_km(given, usual)),
         "elevation": _prefer(given, "elevation", np.zeros_like(land)),
     }
+
+
+def _temperatures(
+    given: Arrays, usual: climate.Normals, land: np.ndarray, inland: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Of the air and of any water, before the observation has a say. Lakes follow the air."""
+    air = usual.air_temperature
+    air = _prefer(given, "air_temperature", air + AIR_PER_SKIN * land * (_prefer(given, "skin_temperature", air) - air))
+    water = np.where(inland, np.maximum(air, climate.FREEZING_K), usual.sea_temperature)
+    if "skin_temperature" in given:
+        water = np.where(land < PURE, _prefer(given, "skin_temperature", water), water)
+    return air, water
 
 
 def _ground_km(given: Arrays, usual: climate.Normals) -> np.ndarray:

@@ -16,6 +16,7 @@ ROWS, COLUMNS = 2160, 4320  # of the summed table, whose 5' cells each hold 2 x 
 POINTS_PER_CELL = 4
 CELLS_PER_DEGREE = 12.0
 MIN_SIDE_KM = 1.0
+ROUNDING = 1e-6  # smaller shares are rounding error
 
 
 def land_fraction(lat: ArrayLike, lon: ArrayLike, footprint_km: ArrayLike) -> np.ndarray:
@@ -89,4 +90,5 @@ def _box_shares(table: np.ndarray, lat: np.ndarray, lon: np.ndarray, side_km: np
                     continue
             points = _sum_to(table, north, east, kind) - _sum_to(table, north, west, kind)
             points -= _sum_to(table, south, east, kind) - _sum_to(table, south, west, kind)
-            out[kind, n] = min(max(points / (POINTS_PER_CELL * (north - south) * (east - west)), 0.0), 1.0)
+            share = points / (POINTS_PER_CELL * (north - south) * (east - west))
+            out[kind, n] = min(share, 1.0) if share > ROUNDING else 0.0

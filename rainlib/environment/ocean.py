@@ -32,7 +32,7 @@ def coefficients() -> dict[str, Any]:
     return json.loads(files("rainlib.environment").joinpath("ocean.json").read_text(encoding="utf-8"))
 
 
-def combine(weights: Sequence[float], terms: Sequence[np.ndarray]) -> np.ndarray:
+def combine(weights: Sequence[float] | np.ndarray, terms: Sequence[np.ndarray]) -> np.ndarray:
     """A constant plus a weighted sum, added in a fixed order so that a pixel's value is its own."""
     total = np.full_like(terms[0], weights[0])
     for weight, term in zip(weights[1:], terms, strict=True):

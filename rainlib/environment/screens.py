@@ -9,6 +9,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from rainlib.environment.surface import PURE
+
 Channels = Mapping[str, np.ndarray]
 
 ICE_SEA_K = 277.0  # no ice where the usual SST is warmer
@@ -16,9 +18,12 @@ ICE_AIR_K = 278.0  # nor under warmer air
 SHORE_ICE_AIR_K = 273.0  # stricter beside land, which looks like ice
 USUAL_ICE_SEA_K = 272.5  # below this usual SST, and under freezing air, ice is more likely than not
 USUAL_ICE_AIR_K = 274.0
+FROZEN_LAKE_AIR_K = 265.0  # likewise under air this cold, for waters whose temperature is not known
 ICE_EDGE_SEA_K = 274.0  # below this usual SST, faint signs of ice count
 ICE_GRADIENT = 0.05  # (37V - 19V) / (37V + 19V) is near 0.075 over cold open water and 0 over ice
 ICE_EDGE_GRADIENT = 0.06
+MELTING_ICE_GRADIENT = 0.03  # so clear a sign counts under warmer air too,
+MELTING_ICE_AIR_K = 283.0  # up to this
 OPEN_WATER_10H = (40.0, 0.45)  # K, and K per K of 19H: weather raises 10H half as fast as ice does
 ICE_EDGE_10H_K = 15.0  # above that line
 ICE_89_MINUS_23_K = 25.0  # open water is 40 K or more warmer at 89 GHz
@@ -38,7 +43,7 @@ ICE_SHEET_AIR_K = 276.0
 DESERT_RAIN = 1.5  # mm/day; where it is usually wetter, polarised ground is wet soil
 USUAL_DESERT_RAIN = 0.2
 DESERT_19_POLARISATION_K = 20.0  # Grody and Ferraro
-DESERT_89_POLARISATION_K = 5.0  # rain clouds hide the ground's polarisation
+DESERT_89_POLARISATION_K = 10.0  # rain clouds hide the ground's polarisation
 STORM_150_MINUS_89_K = -10.0  # ice aloft scatters more at 150 GHz
 STORM_89_K = 240.0  # colder than any warm desert
 
@@ -46,18 +51,21 @@ STORM_89_K = 240.0  # colder than any warm desert
 def sea_ice(tb: Channels, sea: np.ndarray, air: np.ndarray, land: np.ndarray) -> np.ndarray:
     """Where water is icy, given its usual temperature and the air's (K), and the share of land."""
     usual = (sea < USUAL_ICE_SEA_K) & (air < USUAL_ICE_AIR_K)
+    usual |= air < FROZEN_LAKE_AIR_K
+    mild = air >= ICE_AIR_K
     edge = sea < ICE_EDGE_SEA_K
     if "19v" in tb:
         signal = (tb["37v"] - tb["19v"]) / (tb["37v"] + tb["19v"]) / (1 - np.minimum(land, 0.5))
         seen = (signal < ICE_GRADIENT) | (edge & (signal < ICE_EDGE_GRADIENT))
+        mild &= ~((signal < MELTING_ICE_GRADIENT) & (air < MELTING_ICE_AIR_K))
         if "10h" in tb:
             excess = tb["10h"] - (OPEN_WATER_10H[0] + OPEN_WATER_10H[1] * tb["19h"])
-            seen |= edge & (land == 0) & (excess > ICE_EDGE_10H_K)
+            seen |= edge & (land < PURE) & (excess > ICE_EDGE_10H_K)
     else:
         signal = tb["89"] - tb["23"]
         seen = signal < ICE_89_MINUS_23_K
         usual |= edge & (tb["150"] - tb["89"] < ICE_150_MINUS_89_K)
-    possible = (sea < ICE_SEA_K) & (air < ICE_AIR_K) & ((land < 0.01) | (air < SHORE_ICE_AIR_K))
+    possible = (sea < ICE_SEA_K) & ~mild & ((land < PURE) | (air < SHORE_ICE_AIR_K))
     return possible & (seen | (usual & np.isnan(signal)))
 
 
