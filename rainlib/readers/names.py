@@ -79,5 +79,6 @@ def _midnight(day: str) -> int | None:
         return None
 
 
+@lru_cache(maxsize=DAY_SECONDS)
 def _second_of_day(clock: str) -> int:
     return int(clock[:2]) * 3600 + int(clock[2:4]) * 60 + int(clock[4:])
