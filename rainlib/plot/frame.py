@@ -11,6 +11,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 WIDEST_ZOOM_DEG = (150.0, 90.0)  # of longitude and latitude; data that spread further get the whole globe
 SMALLEST_MARGIN_DEG = 0.5
+SMALLEST_LAKE_KM2 = {"c": 15000, "l": 1500, "i": 100}  # by level of detail; smaller ones would look like specks
 UNOBSERVED_COLOUR = "#c9c9c9"
 
 
@@ -74,8 +75,10 @@ def _coastlines(detail: str) -> list[tuple[np.ndarray, Extent]]:
     data = folder.joinpath(f"gshhs_{detail}.dat").read_bytes()
     lines = []
     for entry in folder.joinpath(f"gshhsmeta_{detail}.dat").read_text(encoding="ascii").splitlines():
-        offset, length = map(int, entry.split()[5:7])
-        points = np.frombuffer(data, "<f4", length // 4, offset).reshape(-1, 2)
+        level, area, _, _, _, offset, size, _ = entry.split()
+        if level != "1" and float(area) < SMALLEST_LAKE_KM2[detail]:
+            continue
+        points = np.frombuffer(data, "<f4", int(size) // 4, int(offset)).reshape(-1, 2)
         (west, south), (east, north) = points.min(axis=0), points.max(axis=0)
         if west <= -180 or east >= 180 or south <= -90:
             points = _without_seams(points)

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from matplotlib import colormaps
 from matplotlib.colors import BoundaryNorm, Colormap, ListedColormap, Normalize
+from matplotlib.typing import ColorType
 
 RAIN_LEVELS = (0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 50)  # mm/h; less than the first is drawn as dry
 UNCERTAINTY_LEVELS = (0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10)
@@ -26,7 +27,7 @@ class Scale:
     colours: Colormap
     norm: Normalize
     label: str | None = None
-    entries: dict[str, str | tuple[float, ...]] = field(default_factory=dict)
+    entries: dict[str, ColorType] = field(default_factory=dict)
 
 
 def choose_scale(variable: xr.DataArray, values: np.ndarray) -> tuple[np.ndarray, Scale]:
