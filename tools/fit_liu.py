@@ -31,6 +31,8 @@ SOFTNESS = 0.05  # mm/h over which a detection fades in, so that the threat scor
 SPREAD_BINS = ((0.2, 1.0), (1.0, 3.0), (3.0, np.inf))
 FOLDS = 5
 BIAS_WEIGHT = 2.0
+CORRELATION_WEIGHT = 3.0  # against the threat score, which moves more readily
+KINK_WEIGHT = 0.0002  # holds the two slopes of the odds together where few dry rows lie above the onset
 PRIOR_WEIGHT = 0.002  # the skill that a coefficient must gain to move one step from its start
 
 
@@ -113,7 +115,12 @@ def fit_onset(form: Form, plan: Plan, data: Sample) -> list[float]:
         rate = form.rate(data.pixels, form.signal(data.pixels, coefficients(x)))
         ets = threat_score(expit((rate - RAINING) / SOFTNESS) * (rate > 0), data.truth > 0, data.weight)
         bias = data.weight @ rate / (data.weight @ data.truth) - 1
-        return BIAS_WEIGHT * bias**2 + PRIOR_WEIGHT * x @ x - ets - correlation(rate, data.truth, data.weight)
+        return (
+            BIAS_WEIGHT * bias**2
+            + PRIOR_WEIGHT * x @ x
+            - ets
+            - CORRELATION_WEIGHT * correlation(rate, data.truth, data.weight)
+        )
 
     size = len(plan.start)
     options = {"initial_simplex": np.vstack([np.zeros(size), np.eye(size)]), "xatol": 0.02, "fatol": 1e-4}
@@ -126,7 +133,7 @@ def fit_odds(signal: np.ndarray, plan: Plan, data: Sample) -> list[float]:
 
     def loss(x: np.ndarray) -> float:
         chance = rain_probability(signal, (x * unit).tolist())
-        return -data.weight @ np.log(np.where(data.truth > 0, chance, 1 - chance))
+        return KINK_WEIGHT * (x[1] - x[2]) ** 2 - data.weight @ np.log(np.where(data.truth > 0, chance, 1 - chance))
 
     return (minimize(loss, np.array([0.0, 1, 1]), method="L-BFGS-B").x * unit).tolist()
 
@@ -172,10 +179,13 @@ def describe(rows: pd.DataFrame) -> str:
     weight = rows.weight.to_numpy() / rows.weight.sum()
     bins = [weight * ((rate > low) & (rate <= high)) for low, high in SPREAD_BINS]
     honesty = " ".join(f"{np.sqrt(w @ (rate - truth) ** 2 / (w @ sigma**2)):.2f}" for w in bins)
+    fifths = [weight * (np.minimum(rows.chance.to_numpy() // 0.2, 4) == fifth) for fifth in range(5)]
+    miss = max(abs(w @ (rows.chance - (truth > 0))) / w.sum() for w in fifths if w.any())
     return (
         f"n {len(rows):4d}  r {correlation(rate, truth, weight):.3f}  "
         f"bias {weight @ rate / (weight @ truth) - 1:+.1%}  "
-        f"ETS {threat_score(rate > RAINING, truth > 0, weight):.3f}  error/stated {honesty}"
+        f"ETS {threat_score(rate > RAINING, truth > 0, weight):.3f}  error/stated {honesty}  "
+        f"probability off by {miss:.2f}"
     )
 
 

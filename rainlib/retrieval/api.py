@@ -86,6 +86,8 @@ def _inputs(swath: xr.Dataset, instrument: Instrument) -> dict[str, xr.Variable]
     for name in _OPTIONAL:
         if name in swath.variables:
             inputs[name] = swath.variables[name].set_dims({**swath.variables[name].sizes, **plane})
+    if tb.size == 0:  # there is nothing to read, and Dask cannot map over an empty axis
+        return {name: xr.Variable(v.dims, np.zeros(v.shape, v.dtype)) for name, v in inputs.items()}
     if all(variable.chunks is None for variable in inputs.values()):
         return inputs
     return {

@@ -23,7 +23,8 @@ def retrieve_swath(swath: xr.Dataset, settings: Settings) -> dict[str, np.ndarra
 
 def retrieve_scene(scene: Scene) -> dict[str, np.ndarray]:
     """Every Level-2 variable of one scene."""
-    arrays, estimates = {}, {}
+    arrays: dict[str, np.ndarray] = {}
+    estimates = {}
     for algorithm in algorithms_for(scene.instrument, scene.settings):
         estimate = estimates[algorithm.name] = scene.shared(algorithm.run)
         arrays |= {algorithm.rate_name: estimate.rate, **estimate.extras}

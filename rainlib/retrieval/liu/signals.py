@@ -22,6 +22,9 @@ REFERENCE_WIND = 7.0  # m/s
 TEMPERATURE_RANGE = (265.0, 310.0)
 VAPOUR_RANGE = (3.0, 70.0)
 WIND_RANGE = (0.0, 20.0)
+# Frost and patches of snow that pass the screen scatter too. Set to keep the cold, dry matchups dry.
+FROST_BELOW = 279.0  # K of air temperature
+FROST_SLOPE = 1.2  # K of onset for each K of cold
 PCT37_WEIGHT = 1.18  # PCT = V + 1.18 (V - H) makes water as warm as land at 37 GHz
 
 
@@ -55,6 +58,11 @@ class Pixels:
         return np.clip(self.take(self.scene.environment.air_temperature), *TEMPERATURE_RANGE) - REFERENCE_TEMPERATURE
 
     @cached_property
+    def frost(self) -> np.ndarray:
+        """Kelvins of scattering to put down to the ground."""
+        return FROST_SLOPE * np.maximum(FROST_BELOW - self.take(self.scene.environment.air_temperature), 0)
+
+    @cached_property
     def moisture(self) -> np.ndarray:
         return np.clip(self.take(self.scene.environment.water_vapour), *VAPOUR_RANGE) - REFERENCE_VAPOUR
 
@@ -85,7 +93,9 @@ def land_signal(pixels: Pixels, c: Sequence[float]) -> np.ndarray:
 
     Bare, dry soil scatters as ice does, but is polarised where rain is not. So dT0 rises with the depolarisation.
     """
-    return pixels.difference - (c[0] + c[1] * pixels.warmth + c[2] * np.maximum(pixels.depolarisation, 0))
+    return pixels.difference - (
+        c[0] + c[1] * pixels.warmth + c[2] * np.maximum(pixels.depolarisation, 0) + pixels.frost
+    )
 
 
 def coast_signal(pixels: Pixels, c: Sequence[float]) -> np.ndarray:
@@ -96,5 +106,5 @@ def coast_signal(pixels: Pixels, c: Sequence[float]) -> np.ndarray:
     """
     vertical = pixels.tb("37v")
     pct37 = vertical + PCT37_WEIGHT * (vertical - pixels.tb("37h"))
-    expected = c[0] + c[1] * pixels.warmth + c[2] * pixels.moisture
-    return np.minimum(conversion_for(pixels.scene.instrument).pct_gain * expected, pct37 - c[3]) - pixels.pct
+    expected = conversion_for(pixels.scene.instrument).pct_gain * (c[0] + c[1] * pixels.warmth + c[2] * pixels.moisture)
+    return np.minimum(expected, pct37 - c[3]) - pixels.frost - pixels.pct
