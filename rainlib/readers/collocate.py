@@ -5,16 +5,18 @@ each from the previous pixel's match. A scan of samples that lies d km out of re
 pixels have moved d km. Nothing is carried from one scan of pixels to the next, so gaps do no harm.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from numba import njit
 
-from rainlib.geometry import EARTH_RADIUS_KM, unit_vectors
+from rainlib.geometry import EARTH_RADIUS_KM, KM_PER_DEGREE, unit_vectors
 
-PAIRS_PER_PIXEL = 256  # room in the search; real swaths need under 40, at their edges
+PAIRS_PER_PIXEL = 256  # room in the search, several times what the overlapping scans at a swath's edge need
+BLOCK_SCANS = 128  # keeps the temporary arrays in cache
+
+Search = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -26,16 +28,8 @@ class Scans:
     lon: np.ndarray
     values: np.ndarray
 
-    @cached_property
-    def points(self) -> np.ndarray:
-        return unit_vectors(self.lat, self.lon)
-
-
-def join(parts: Sequence[Scans]) -> Scans:
-    """The scans of several horns as one set."""
-    if len(parts) == 1:
-        return parts[0]
-    return Scans(*map(np.concatenate, zip(*((p.time, p.lat, p.lon, p.values) for p in parts), strict=True)))
+    def __getitem__(self, rows: slice | np.ndarray) -> "Scans":
+        return Scans(self.time[rows], self.lat[rows], self.lon[rows], self.values[rows])
 
 
 def nearest(pixels: Scans, samples: Scans, *, reach_km: float, lag_s: float, same_km: float = 0.0) -> np.ndarray:
@@ -43,42 +37,57 @@ def nearest(pixels: Scans, samples: Scans, *, reach_km: float, lag_s: float, sam
 
     A sample of equal index within ``same_km`` is taken without a search.
     """
-    pending = ~np.isnan(pixels.lat)
     result = np.full((*pixels.lat.shape, samples.values.shape[2]), np.nan, np.float32)
-    if samples.lat.shape == pixels.lat.shape:
-        offset = samples.points - pixels.points
-        same = np.einsum("ijk,ijk->ij", offset, offset) <= (same_km / EARTH_RADIUS_KM) ** 2
-        np.copyto(result, samples.values, where=same[..., None])
-        pending &= ~same
-    if pending.any() and samples.lat.size:
-        rows = _rows_in_time(pixels, samples, lag_s)
-        _take_nearest(pixels.points, pending, samples.points, samples.values, *rows, reach_km / EARTH_RADIUS_KM, result)
+    for block in _blocks(pixels):
+        pending = ~np.isnan(pixels.lat[block])
+        if samples.lat.shape == pixels.lat.shape:
+            pending &= ~(same := _are_within(pixels[block], samples[block], same_km))
+            result[block] = samples.values[block]
+            result[block][~same] = np.nan
+        if pending.any():
+            search = _prepare(pixels[block], pending, [samples], lag_s)
+            _take_nearest(*search, reach_km / EARTH_RADIUS_KM, result[block])
     return result
 
 
 def footprint_statistics(
-    pixels: Scans, samples: Scans, *, radius_km: float, reach_km: float, lag_s: float
+    pixels: Scans, horns: Sequence[Scans], *, radius_km: float, reach_km: float, lag_s: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Over the samples within ``radius_km``: every channel's mean, and the last one's minimum and standard deviation.
 
-    A channel is NaN at a pixel that has no valid sample of it within ``reach_km``.
+    The horns' samples are pooled. A channel is NaN at a pixel that has no valid sample of it within ``reach_km``.
     """
-    mean = np.full((*pixels.lat.shape, samples.values.shape[2]), np.nan, np.float32)
-    spread = np.full((2, *pixels.lat.shape), np.nan, np.float32)
-    if samples.lat.size:
-        rows = _rows_in_time(pixels, samples, lag_s)
-        radius, reach = radius_km / EARTH_RADIUS_KM, reach_km / EARTH_RADIUS_KM
-        pending = ~np.isnan(pixels.lat)
-        _take_statistics(pixels.points, pending, samples.points, samples.values, *rows, radius, reach, mean, spread)
-    return mean, spread[0], spread[1]
+    mean = np.full((*pixels.lat.shape, horns[0].values.shape[2]), np.nan, np.float32)
+    least, deviation = np.full((2, *pixels.lat.shape), np.nan, np.float32)
+    radius, reach = radius_km / EARTH_RADIUS_KM, reach_km / EARTH_RADIUS_KM
+    for block in _blocks(pixels):
+        search = _prepare(pixels[block], ~np.isnan(pixels.lat[block]), horns, lag_s)
+        _take_statistics(*search, radius, reach, mean[block], least[block], deviation[block])
+    return mean, least, deviation
 
 
-def _rows_in_time(pixels: Scans, samples: Scans, lag_s: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The located scans of samples in order of time, and the part of that list that each scan of pixels searches."""
-    order = np.argsort(samples.time, kind="stable")
-    order = order[~np.isnan(samples.lat).all(axis=1)[order]]
-    time, lag = samples.time[order], np.timedelta64(round(lag_s * 1000), "ms")
-    return order, np.searchsorted(time, pixels.time - lag), np.searchsorted(time, pixels.time + lag, "right")
+def _blocks(pixels: Scans) -> Iterator[slice]:
+    return (slice(start, start + BLOCK_SCANS) for start in range(0, len(pixels.time), BLOCK_SCANS))
+
+
+def _are_within(one: Scans, other: Scans, km: float) -> np.ndarray:
+    """On the tangent plane, which is enough over a few kilometres."""
+    east = np.abs(one.lon - other.lon)
+    east = np.minimum(east, 360 - east) * np.cos(np.radians(one.lat))
+    return (one.lat - other.lat) ** 2 + east**2 <= (km / KM_PER_DEGREE) ** 2
+
+
+def _prepare(pixels: Scans, pending: np.ndarray, horns: Sequence[Scans], lag_s: float) -> Search:
+    """The kernels' arguments: the last three are the located scans of samples by time, and each scan's part of them."""
+    lag = np.timedelta64(round(lag_s * 1000), "ms")
+    early, late = pixels.time - lag, pixels.time + lag
+    parts = [horn[(horn.time >= early.min()) & (horn.time <= late.max())] for horn in horns]
+    time, lat, lon, values = map(np.concatenate, zip(*((p.time, p.lat, p.lon, p.values) for p in parts), strict=True))
+    order = np.argsort(time, kind="stable")
+    order = order[~np.isnan(lat).all(axis=1)[order]]
+    first, stop = np.searchsorted(time[order], early), np.searchsorted(time[order], late, "right")
+    values = values.reshape(-1, values.shape[2])
+    return unit_vectors(pixels.lat, pixels.lon), pending, unit_vectors(lat, lon), values, order, first, stop
 
 
 @njit(cache=True, nogil=True)
@@ -91,9 +100,9 @@ def _find_pairs(  # noqa: C901 - calls that pass arrays would cost more than the
     pairs: np.ndarray,
     gaps: np.ndarray,
 ) -> int:
-    """Write (pixel, row, column) and the squared chord of each pair within ``radius`` of one scan; count them."""
-    width, limit = samples.shape[1], radius * radius
-    index, path = np.empty(len(pixels), np.int64), np.empty(len(pixels))
+    """Write (pixel, flat sample index) and the squared chord of each pair within ``radius`` of one scan; count them."""
+    width, limit = samples.shape[1], np.float32(radius * radius)
+    index, path = np.empty(len(pixels), np.uint32), np.empty(len(pixels), np.float32)
     located, travelled = 0, 0.0
     for pixel in range(len(pixels)):
         if pending[pixel]:
@@ -105,24 +114,26 @@ def _find_pairs(  # noqa: C901 - calls that pass arrays would cost more than the
             located += 1
     count, stride = 0, max(width // len(pixels), 1)
     for row in rows:
-        at, best, previous = 0, 0, 0
+        at, best, previous, line = 0, 0, 0, samples[row]
         while at < located:
             pixel = index[at]
             x, y, z = pixels[pixel, 0], pixels[pixel, 1], pixels[pixel, 2]
-            start, least = min(best + (pixel - previous) * stride, width - 1), np.inf
-            for step in (1, -1):  # each way, go on while the samples come closer or are inside
-                column = start if step == 1 else start - 1
+            start, least = min(best + (pixel - previous) * stride, width - 1), np.float32(np.inf)
+            for side in range(2):  # each way, go on while the samples come closer or are inside
+                column = start - side
                 while 0 <= column < width:
-                    dx, dy, dz = samples[row, column, 0] - x, samples[row, column, 1] - y, samples[row, column, 2] - z
+                    j = np.uintp(column)  # unsigned, to spare the test for a negative index
+                    dx, dy, dz = line[j, 0] - x, line[j, 1] - y, line[j, 2] - z
                     gap = dx * dx + dy * dy + dz * dz
                     if gap <= limit and count < len(gaps):
-                        pairs[count, 0], pairs[count, 1], pairs[count, 2], gaps[count] = pixel, row, column, gap
+                        k = np.uintp(count)
+                        pairs[k, 0], pairs[k, 1], gaps[k] = pixel, row * width + column, gap
                         count += 1
                     elif gap >= least:  # false for a sample without a position
                         break
                     if gap < least:
                         least, best = gap, column
-                    column += step
+                    column += 1 - 2 * side
             previous, wake = pixel, path[at] + np.sqrt(least) - radius
             at += 1
             while at < located and path[at] < wake:
@@ -143,7 +154,7 @@ def _take_nearest(
     result: np.ndarray,
 ) -> None:
     width = pixels.shape[1]
-    pairs, gaps = np.empty((width * PAIRS_PER_PIXEL, 3), np.int64), np.empty(width * PAIRS_PER_PIXEL)
+    pairs, gaps = np.empty((width * PAIRS_PER_PIXEL, 2), np.uint32), np.empty(width * PAIRS_PER_PIXEL, np.float32)
     for scan in range(len(pixels)):
         least = np.full(width, np.inf)
         rows = order[first[scan] : stop[scan]]
@@ -151,8 +162,8 @@ def _take_nearest(
             pixel = pairs[pair, 0]
             if gaps[pair] < least[pixel]:
                 least[pixel] = gaps[pair]
-                for channel in range(values.shape[2]):
-                    result[scan, pixel, channel] = values[pairs[pair, 1], pairs[pair, 2], channel]
+                for channel in range(values.shape[1]):
+                    result[scan, pixel, channel] = values[pairs[pair, 1], channel]
 
 
 @njit(cache=True, nogil=True)
@@ -167,17 +178,18 @@ def _take_statistics(
     radius: float,
     reach: float,
     mean: np.ndarray,
-    spread: np.ndarray,
+    minimum: np.ndarray,
+    deviation: np.ndarray,
 ) -> None:
-    width, last = pixels.shape[1], values.shape[2] - 1
-    pairs, gaps = np.empty((width * PAIRS_PER_PIXEL, 3), np.int64), np.empty(width * PAIRS_PER_PIXEL)
+    width, last = pixels.shape[1], values.shape[1] - 1
+    pairs, gaps = np.empty((width * PAIRS_PER_PIXEL, 2), np.uint32), np.empty(width * PAIRS_PER_PIXEL, np.float32)
     for scan in range(len(pixels)):
         rows = order[first[scan] : stop[scan]]
         found = _find_pairs(pixels[scan], pending[scan], samples, rows, radius, pairs, gaps)
         for channel in range(last + 1):
             sums, least = np.zeros((width, 4)), np.full(width, np.inf)  # in reach, count, sum, sum of squares
             for pair in range(found):
-                pixel, value = pairs[pair, 0], np.float64(values[pairs[pair, 1], pairs[pair, 2], channel])
+                pixel, value = pairs[pair, 0], np.float64(values[pairs[pair, 1], channel])
                 if not np.isnan(value):
                     sums[pixel, 0] += gaps[pair] <= reach * reach
                     sums[pixel, 1] += 1
@@ -188,5 +200,5 @@ def _take_statistics(
                 if sums[pixel, 0]:
                     mean[scan, pixel, channel] = average = sums[pixel, 2] / sums[pixel, 1]
                     if channel == last:
-                        spread[0, scan, pixel] = least[pixel]
-                        spread[1, scan, pixel] = np.sqrt(max(sums[pixel, 3] / sums[pixel, 1] - average**2, 0.0))
+                        minimum[scan, pixel] = least[pixel]
+                        deviation[scan, pixel] = np.sqrt(max(sums[pixel, 3] / sums[pixel, 1] - average**2, 0.0))

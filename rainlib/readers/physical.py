@@ -12,8 +12,12 @@ INCIDENCE_DEG: Range = (-80.0, 80.0)  # MHS signs its angle by the side of the t
 
 
 def within(values: np.ndarray, limits: Range) -> np.ndarray:
-    """A float32 copy with NaN outside the closed range."""
-    return np.where((values >= limits[0]) & (values <= limits[1]), values, np.float32("nan")).astype("f4", copy=False)
+    """Float32 with NaN outside the closed range. To spare a copy, a float32 argument is changed in place."""
+    with np.errstate(over="ignore"):
+        values = values.astype(np.float32, copy=False)
+    if values.size and not (limits[0] <= values.min() and values.max() <= limits[1]):
+        values[(values < limits[0]) | (values > limits[1])] = np.nan
+    return values
 
 
 def positions(lat: np.ndarray, lon: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,6 +1,7 @@
 """NASA PPS granules in HDF5: Level 1C of every instrument, and Level 1B of TMI."""
 
-from typing import BinaryIO
+from dataclasses import replace
+from typing import Any, BinaryIO
 
 import h5py
 import numpy as np
@@ -101,7 +102,7 @@ def _read_swath(hdf: h5py.File, name: str, platform: Platform, product: str, sam
     if instrument.is_imager:
         angle[np.isnan(angle) & ~np.isnan(pixels.lat)] = instrument.incidence_deg
     tb = np.full((*pixels.lat.shape, len(instrument.channels)), np.nan, np.float32)
-    fields: dict[str, np.ndarray] = {}
+    fields: dict[str, Any] = {}
     for channels, horns in _horns_by_channels(instrument).items():
         if horns[0] == _sampling_group(instrument):
             values = pixels.values
@@ -120,7 +121,7 @@ def _read_swath(hdf: h5py.File, name: str, platform: Platform, product: str, sam
         scan_time=pixels.time,
         incidence_angle=angle,
         platform=platform.name,
-        **fields,  # type: ignore[arg-type]
+        **fields,
     )
 
 
@@ -131,28 +132,31 @@ def _horns_by_channels(instrument: Instrument) -> dict[tuple[str | None, ...], l
     return horns
 
 
-def _read_horns(hdf: h5py.File, name: str, horns: list[Group], instrument: Instrument, product: str) -> Scans:
+def _read_horns(hdf: h5py.File, name: str, horns: list[Group], instrument: Instrument, product: str) -> list[Scans]:
     """The samples of the groups that hold the same channels, less any that is dead, as AMSR-E's 89A from 2004."""
     parts = [GroupReader(hdf, name, horn, instrument).scans(product) for horn in horns]
-    alive = [part for part in parts if not np.isnan(part.values).all()] or parts[:1]
+    alive = [part for part in parts if any(np.isfinite(scan).any() for scan in part.values)] or parts[:1]
     if len({part.lat.shape[1] for part in alive}) > 1:
         raise InputError(name, f"{' and '.join(horn.name for horn in horns)} differ in their number of pixels")
-    return collocate.join(alive)
+    return alive
 
 
 def _onto_pixels(
-    pixels: Scans, samples: Scans, group: Group, instrument: Instrument
+    pixels: Scans, samples: list[Scans], group: Group, instrument: Instrument
 ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     """A group's channels at the pixels and, from finer 85-89 GHz samples, ``pct_min`` and ``pct_std``."""
     limits = {"reach_km": group.reach_km, "lag_s": group.lag_s}
     if group.pixel_factor == 1:
         width_km = min(instrument.channel(channel).footprint_km[1] for channel in group.channels if channel)
-        return collocate.nearest(pixels, samples, same_km=SAME_PLACE * width_km, **limits), {}
+        return collocate.nearest(pixels, samples[0], same_km=SAME_PLACE * width_km, **limits), {}
     has_pct = group.channels == ("89v", "89h")
     if has_pct:
-        vertical, horizontal = samples.values[..., 0], samples.values[..., 1]
-        values = np.stack([vertical, horizontal, pct89(vertical, horizontal)], axis=-1)
-        samples = Scans(samples.time, samples.lat, samples.lon, values)
+        samples = [_with_pct(horn) for horn in samples]
     radius_km = max(instrument.sampling_channel.footprint_km[0] / 2, group.reach_km)
     mean, least, deviation = collocate.footprint_statistics(pixels, samples, radius_km=radius_km, **limits)
     return mean, {"pct_min": least, "pct_std": deviation} if has_pct else {}
+
+
+def _with_pct(horn: Scans) -> Scans:
+    vertical, horizontal = horn.values[..., 0], horn.values[..., 1]
+    return replace(horn, values=np.stack([vertical, horizontal, pct89(vertical, horizontal)], axis=-1))

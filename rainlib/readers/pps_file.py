@@ -60,7 +60,7 @@ class GroupReader:
         else:
             bad = self._read("scanStatus/dataQuality", self._shape[:1])[:, None] != 0
         lat, lon = physical.positions(lat, self._read("Longitude", self._shape))
-        tb[bad | np.isnan(lat)] = np.nan
+        tb[np.nonzero(bad | np.isnan(lat))] = np.nan
         return Scans(self.time, lat, lon, tb)
 
     def incidence_angle(self) -> np.ndarray:
