@@ -1,10 +1,11 @@
 """The one typed settings object behind the command line, TOML files and flow parameters."""
 
 import os
+import re
 import tomllib
 from datetime import date, datetime
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, field_validator, model_validator
 
@@ -13,8 +14,8 @@ from rainlib.sensors import get_platform
 from rainlib.windows import parse_time
 
 
-def _time(value: Any) -> datetime:
-    return parse_time(value if isinstance(value, date) else str(value)).item()
+def _time(value: Any) -> Any:
+    return parse_time(value if isinstance(value, date) else str(value)).astype(datetime)
 
 
 def _names(value: Any) -> Any:
@@ -22,6 +23,8 @@ def _names(value: Any) -> Any:
 
 
 def _path(value: Any) -> Any:
+    if isinstance(value, str) and re.search(r"://[^/@]*:[^/@]*@", value):
+        raise ValueError("a URL must not hold a password; give credentials through the environment")
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
@@ -37,7 +40,7 @@ Url = Annotated[str, BeforeValidator(_path), Field(min_length=1)]
 class Section(BaseModel):
     """A group of settings. It cannot be changed, and an unknown key is an error."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, hide_input_in_errors=True)
 
 
 class MapSettings(Section):
@@ -58,6 +61,11 @@ class MapSettings(Section):
 class Settings(Section):
     """Everything that a run can be told. Credentials are never part of it."""
 
+    # These choose what is processed and how. All others shape stored values, so a root keeps them for good.
+    OPERATIONAL: ClassVar[frozenset[str]] = frozenset(
+        {"sources", "out", "start", "end", "origin", "platforms", "workers", "scheduler", "batch_days", "wait_seconds"}
+    )
+
     sources: Annotated[tuple[Url, ...], BeforeValidator(_several)] = Field((), description="Files, folders or URLs")
     out: Url | None = Field(None, description="The root that holds the stores")
     start: Time | None = Field(None, description="Start of the period, UTC")
@@ -68,6 +76,7 @@ class Settings(Section):
     workers: int | None = Field(None, ge=1, description="Worker processes of the local Dask cluster")
     scheduler: str | None = Field(None, description="Address of a Dask scheduler to use instead")
     batch_days: int = Field(4, ge=1, le=31, description="Days processed between two updates of the ledger")
+    wait_seconds: float = Field(600, ge=0, description="How long to wait for another run on the same root")
     map: MapSettings = Field(default_factory=MapSettings)
 
     @field_validator("platforms")

@@ -1,9 +1,11 @@
 """Reach files through fsspec, telling passing faults from lasting ones."""
 
+import errno
 import os
 import re
 import uuid
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -38,6 +40,16 @@ def filesystem(url: str | os.PathLike[str]) -> tuple[fsspec.AbstractFileSystem, 
         raise AccessError(f"{public_url(url)}: {error}") from error
 
 
+def is_local(fs: fsspec.AbstractFileSystem) -> bool:
+    return isinstance(fs, LocalFileSystem)
+
+
+def absolute_url(url: str | os.PathLike[str]) -> str:
+    """A form that means the same from any working folder, without a closing slash."""
+    fs, path = filesystem(url)
+    return (path if is_local(fs) else os.fspath(url)).rstrip("/")
+
+
 def storage_options(url: str) -> dict[str, Any]:
     return {"use_listings_cache": False} if url.startswith(("s3://", "s3a://", "gs://", "gcs://")) else {}
 
@@ -45,6 +57,8 @@ def storage_options(url: str) -> dict[str, Any]:
 def is_transient(error: BaseException) -> bool:
     """Whether the same request may succeed later."""
     if isinstance(error, _LASTING) or type(error).__name__ in (*_NO_CREDENTIALS, "ParamValidationError"):
+        return False
+    if getattr(error, "errno", None) in (errno.EROFS, errno.ENOSPC, errno.ENAMETOOLONG):
         return False
     status = getattr(error, "status", None)
     if isinstance(status, int) and 400 <= status < 500:
@@ -85,17 +99,17 @@ def _explain(error: Exception, url: str) -> AccessError:
     return AccessError(f"{url}: could not be reached ({detail or type(error).__name__})")
 
 
-def read_bytes(url: str, start: int | None = None, end: int | None = None) -> bytes:
+def read_bytes(url: str, start: int | None = None, end: int | None = None, attempts: int | None = None) -> bytes:
     fs, path = filesystem(url)
-    return with_retries(lambda: fs.cat_file(path, start=start, end=end), url)
+    return with_retries(lambda: fs.cat_file(path, start=start, end=end), url, attempts)
 
 
-def write_bytes(url: str, data: bytes) -> None:
+def write_bytes(url: str, data: bytes, attempts: int | None = None) -> None:
     """Replace a file so that a reader sees the old content or the new, never a part."""
     fs, path = filesystem(url)
 
     def write() -> None:
-        if not isinstance(fs, LocalFileSystem):
+        if not is_local(fs):
             fs.pipe_file(path, data)
             return
         Path(path).parent.mkdir(parents=True, exist_ok=True)
@@ -103,4 +117,42 @@ def write_bytes(url: str, data: bytes) -> None:
         partial.write_bytes(data)
         partial.replace(path)
 
-    with_retries(write, url)
+    with_retries(write, url, attempts)
+
+
+def create_bytes(url: str, data: bytes) -> None:
+    """Write a file unless it exists. Of several callers one succeeds; read the file to learn which."""
+    fs, path = filesystem(url)
+
+    def create() -> None:
+        if is_local(fs):
+            Path(path).parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with fs.open(path, "xb") as file:
+                file.write(data)
+        except OSError as error:
+            if not isinstance(error, FileExistsError) and _s3_code(error) != "PreconditionFailed":
+                raise
+
+    with_retries(create, url)
+
+
+def remove(url: str) -> None:
+    fs, path = filesystem(url)
+    with suppress(MissingError):
+        with_retries(lambda: fs.rm_file(path), url)
+
+
+def list_names(url: str, attempts: int | None = None) -> list[str]:
+    """Sorted names in a folder; none if there is no such folder."""
+    fs, path = filesystem(url)
+    try:
+        paths = with_retries(lambda: fs.ls(path, detail=False), url, attempts)
+    except MissingError:
+        return []
+    return sorted(entry.rstrip("/").rpartition("/")[2] for entry in paths)
+
+
+def _s3_code(error: BaseException) -> str | None:
+    response = getattr(error.__cause__, "response", None)
+    return response.get("Error", {}).get("Code") if isinstance(response, dict) else None

@@ -22,7 +22,7 @@ def parse_time(value: TimeLike) -> np.datetime64:
         value = _from_text(value)
     if isinstance(value, datetime) and value.tzinfo is not None:
         value = value.astimezone(UTC).replace(tzinfo=None)
-    return np.datetime64(value, "s")
+    return np.datetime64(value).astype("datetime64[s]")
 
 
 def _from_text(text: str) -> datetime:

@@ -1,16 +1,24 @@
 """Fixtures for every test. No test talks to anything but 127.0.0.1."""
 
+import atexit
 import os
+import shutil
+import tempfile
+import uuid
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
-from tests.support.servers import QUIET_ENVIRONMENT
+from tests.support import servers
 
 for name in [name for name in os.environ if name.startswith(("AWS_", "PREFECT_"))]:
     del os.environ[name]
-os.environ.update(QUIET_ENVIRONMENT)
+os.environ.update(servers.QUIET_ENVIRONMENT, PREFECT_HOME=tempfile.mkdtemp(prefix="rainlib-prefect-"))
+atexit.register(shutil.rmtree, os.environ["PREFECT_HOME"], ignore_errors=True)
+# Fixed before any worker or S3 client exists, so that all of them find the server once it is started.
+[S3_PORT] = servers.free_ports(1)
+os.environ["AWS_ENDPOINT_URL"] = f"http://127.0.0.1:{S3_PORT}"
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
@@ -26,3 +34,38 @@ def data():
             pytest.fail(reason)
         pytest.skip(reason)
     return folder
+
+
+@pytest.fixture(scope="session")
+def s3(tmp_path_factory):
+    """The file system of a SeaweedFS server that has the bucket ``rain``."""
+    import s3fs
+
+    with servers.seaweedfs(tmp_path_factory.mktemp("seaweedfs"), S3_PORT):
+        fs = s3fs.S3FileSystem(use_listings_cache=False)
+        fs.mkdir("rain")
+        yield fs
+
+
+@pytest.fixture
+def bucket(s3):
+    """An empty ``s3://`` folder."""
+    return f"s3://rain/{uuid.uuid4().hex[:12]}"
+
+
+@pytest.fixture(scope="session")
+def scheduler():
+    """The address of a Dask cluster with two worker processes."""
+    import distributed
+
+    with distributed.LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+    ) as cluster:
+        yield cluster.scheduler_address
+
+
+@pytest.fixture(scope="session")
+def prefect_api(tmp_path_factory):
+    """The URL of a Prefect server, for ``PREFECT_API_URL``."""
+    with servers.prefect_server(tmp_path_factory.mktemp("prefect")) as url:
+        yield url

@@ -1,5 +1,18 @@
 """Real servers on 127.0.0.1."""
 
+import json
+import os
+import random
+import signal
+import socket
+import subprocess
+import sys
+import time
+import urllib.error
+import urllib.request
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
 QUIET_ENVIRONMENT = {
     "AWS_EC2_METADATA_DISABLED": "true",
     "AWS_ACCESS_KEY_ID": "testing",
@@ -12,3 +25,87 @@ QUIET_ENVIRONMENT = {
     "PREFECT_WORKER_WEBSERVER_HOST": "127.0.0.1",
     "PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS": "120",
 }
+START_SECONDS = 180
+GRPC_OFFSET = 10000  # SeaweedFS opens a second port this far above each one
+
+
+def program(name):
+    """A command of the environment that the tests run in."""
+    return str(Path(sys.executable).parent / name)
+
+
+def free_ports(count):
+    """Ports that are free, with their SeaweedFS twins, and below the range that the kernel hands out."""
+    candidates = random.SystemRandom().sample(range(12000, 22000), 200)
+    return [port for port in candidates if _is_free(port) and _is_free(port + GRPC_OFFSET)][:count]
+
+
+def _is_free(port):
+    with socket.socket() as probe, suppress(OSError):
+        probe.bind(("127.0.0.1", port))
+        return True
+    return False
+
+
+@contextmanager
+def running(command, log, **options):
+    """A process, and whatever it starts, for as long as the context lasts."""
+    with Path(log).open("wb") as output:
+        process = subprocess.Popen(command, stdout=output, stderr=output, start_new_session=True, **options)
+    try:
+        yield process
+    finally:
+        with suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+        process.wait()
+
+
+def wait_until(ready, process, log):
+    deadline = time.monotonic() + START_SECONDS
+    while not ready():
+        if process.poll() is not None or time.monotonic() > deadline:
+            raise RuntimeError(f"the server did not start:\n{Path(log).read_text()[-3000:]}")
+        time.sleep(0.2)
+
+
+def answers(url):
+    try:
+        urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url, timeout=5).close()
+    except urllib.error.HTTPError as error:
+        return error.code < 500
+    except OSError:
+        return False
+    return True
+
+
+@contextmanager
+def seaweedfs(folder, s3):
+    """An S3 server on the port ``s3``. Anyone may read; writing needs the keys of ``QUIET_ENVIRONMENT``."""
+    master, volume, filer = [port for port in free_ports(4) if port != s3][:3]
+    keys = {"accessKey": "testing", "secretKey": "testingtesting"}
+    identities = [
+        {"name": "tester", "credentials": [keys], "actions": ["Admin", "Read", "Write", "List", "Tagging"]},
+        {"name": "anonymous", "actions": ["Read", "List"]},
+    ]
+    (folder / "s3.json").write_text(json.dumps({"identities": identities}))
+    command = [
+        *(program("weed"), "server", f"-dir={folder}", "-ip=127.0.0.1", "-ip.bind=127.0.0.1"),
+        *("-master.telemetry=false", f"-master.port={master}", f"-volume.port={volume}", f"-filer.port={filer}"),
+        *("-s3", f"-s3.port={s3}", "-s3.port.iceberg=0", "-s3.port.lance=0", f"-s3.config={folder / 's3.json'}"),
+        *("-master.volumeSizeLimitMB=1024", "-volume.max=50", "-volume.preStopSeconds=0"),
+    ]
+    endpoint, log = f"http://127.0.0.1:{s3}", folder / "weed.log"
+    with running(command, log, cwd=folder) as process:
+        wait_until(lambda: answers(endpoint), process, log)
+        yield endpoint
+
+
+@contextmanager
+def prefect_server(home):
+    """A Prefect server's API URL."""
+    [port] = free_ports(1)
+    command = [program("prefect"), "server", "start", "--host", "127.0.0.1", "--port", str(port), "--no-ui"]
+    url, log = f"http://127.0.0.1:{port}/api", home / "server.log"
+    with running(command, log, env=os.environ | {"PREFECT_HOME": str(home), "PREFECT_API_URL": url}) as process:
+        wait_until(lambda: answers(f"{url}/health"), process, log)
+        yield url

@@ -1,0 +1,161 @@
+"""The Level-2 task, as it runs on a worker: granules in, windows of one platform's store out."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+import xarray as xr
+
+from rainlib.errors import AccessError, InputError, MissingError
+from rainlib.pipeline.coverage import covers, usable_spans
+from rainlib.pipeline.plan import WindowJob, key_of
+from rainlib.readers.assemble import assemble, load
+from rainlib.readers.catalogue import Granule
+from rainlib.retrieval.api import retrieve
+from rainlib.settings import Settings
+from rainlib.store.ledger import InputRecord, WindowRecord, digest
+from rainlib.store.steps import StepStore
+from rainlib.swath import instrument_of
+
+
+@dataclass(frozen=True)
+class Level2Task:
+    """Windows of one platform, in order. With no ``store`` it only finds out what would happen to them."""
+
+    jobs: Sequence[WindowJob]
+    settings: Settings
+    store: StepStore | None
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What became of a window.
+
+    ``written``: it has new values, or would have. ``unchanged``: the new files added nothing. ``kept``: new values
+    would hold less. ``unread``: a source could not be fetched. ``failed``: the step may be half written.
+    """
+
+    platform: str
+    window: np.datetime64
+    state: Literal["written", "unchanged", "kept", "unread", "failed"]
+    record: WindowRecord
+    error: str | None = None
+
+
+@dataclass
+class _Inputs:
+    """What reading a window's files gave."""
+
+    parts: list[tuple[Granule, xr.Dataset]] = field(default_factory=list)
+    rejected: list[InputRecord] = field(default_factory=list)
+    may_return: bool = False  # an earlier input is out of reach, rather than known to be gone
+
+
+class _Reader:
+    """Fetches and decodes each granule once, and holds it only while a window needs it."""
+
+    def __init__(self) -> None:
+        self._loaded: dict[str, xr.Dataset | InputError | AccessError] = {}
+
+    def keep_only(self, granules: Sequence[Granule]) -> None:
+        self._loaded = {item.url: self._loaded[item.url] for item in granules if item.url in self._loaded}
+
+    def get(self, granule: Granule) -> xr.Dataset | InputError | AccessError:
+        if granule.url not in self._loaded:
+            try:
+                self._loaded[granule.url] = load(granule)
+            except (InputError, AccessError) as error:
+                self._loaded[granule.url] = error.with_traceback(None)
+        return self._loaded[granule.url]
+
+
+def run_level2(task: Level2Task) -> list[Outcome]:
+    reader = _Reader()
+    outcomes = []
+    for job, following in zip(task.jobs, [*task.jobs[1:], None], strict=True):
+        try:
+            inputs = _read(job, reader)
+        except AccessError as error:
+            outcomes.append(Outcome(job.platform, job.window, "unread", job.previous, str(error)))
+            continue
+        finally:
+            reader.keep_only([*following.offered, *following.remembered] if following else [])
+        outcomes.append(_process(job, inputs, task))
+    return outcomes
+
+
+def _read(job: WindowJob, reader: _Reader) -> _Inputs:
+    known_bad = {item.key: item for item in job.previous.inputs if item.rejected}
+    urls = {granule.url for granule in job.offered}
+    inputs = _Inputs(rejected=[item for item in known_bad.values() if item.url not in urls])
+    for granule in job.offered:
+        bad = known_bad.get(key_of(granule))
+        if bad and bad.url == granule.url:
+            inputs.rejected.append(bad)
+        elif isinstance(result := reader.get(granule), AccessError):
+            raise result
+        elif isinstance(result, InputError):
+            inputs.rejected.append(_record(granule, rejected=result.reason))
+        else:
+            inputs.parts.append((granule, result))
+    for granule in job.remembered:
+        if isinstance(result := reader.get(granule), xr.Dataset):
+            inputs.parts.append((granule, result))
+        elif isinstance(result, AccessError) and not isinstance(result, MissingError):
+            inputs.may_return = True
+    return inputs
+
+
+def _process(job: WindowJob, inputs: _Inputs, task: Level2Task) -> Outcome:
+    swath, used = assemble(job.window, job.platform, inputs.parts)
+    record = WindowRecord(
+        revision=job.previous.revision,
+        inputs=[_record(granule, used=granule in used) for granule, _ in inputs.parts] + inputs.rejected,
+        scans=swath.sizes["scan"],
+        spans=usable_spans(swath),
+        content=digest(map(key_of, used)),
+        simulated=bool(swath.attrs["simulated"]),
+    )
+    if not job.blank and not covers(record.spans, job.previous.spans, instrument_of(swath)):
+        return Outcome(job.platform, job.window, "kept", _kept(job, inputs))
+    if job.whole and record.content == job.previous.content:
+        return Outcome(job.platform, job.window, "unchanged", record)
+    inputs.parts.clear()
+    if task.store is not None:
+        try:
+            task.store.write(job.window, _stored_values(retrieve(swath, task.settings)), blank=job.blank)
+        except AccessError as error:
+            return Outcome(job.platform, job.window, "failed", job.previous, str(error))
+    return Outcome(job.platform, job.window, "written", record)
+
+
+def _kept(job: WindowJob, inputs: _Inputs) -> WindowRecord:
+    readable = {key_of(granule) for granule, _ in inputs.parts}
+    good = [item for item in job.previous.inputs if not item.rejected]
+    lost = ", ".join(item.key[0] for item in good if item.used and item.key not in readable) or "an earlier input"
+    changes = {
+        "inputs": good + inputs.rejected,
+        "kept": f"it holds scans from {lost}, which is gone, unreadable or now has fewer",
+        "tried": None if inputs.may_return else digest(map(key_of, job.offered)),
+    }
+    return job.previous.model_copy(update=changes)
+
+
+def _record(granule: Granule, used: bool = False, rejected: str | None = None) -> InputRecord:
+    return InputRecord(
+        url=granule.url,
+        size=granule.size,
+        tag=granule.tag,
+        start=str(granule.start),
+        end=str(granule.end),
+        product=granule.product,
+        version=granule.version,
+        used=used,
+        rejected=rejected,
+    )
+
+
+def _stored_values(level2: xr.Dataset) -> dict[str, np.ndarray]:
+    values = {str(name): level2[name].values for name in [*level2.data_vars, "lat", "lon"]}
+    return values | {"scan_time": level2["scan_time"].values.astype("datetime64[ms]").astype(np.int64)}

@@ -1,0 +1,51 @@
+"""What a run tells its caller, while it works and when it has finished."""
+
+import logging
+from collections.abc import Callable
+from typing import TypeVar
+
+from pydantic import BaseModel
+
+log = logging.getLogger(__name__)
+T = TypeVar("T")
+
+
+class Summary(BaseModel):
+    out: str
+    dry_run: bool = False
+    granules: int = 0  # found, within the period and platforms
+    outside: int = 0  # granules of other periods or platforms
+    passed_over: int = 0  # files that are not granules
+    due: dict[str, int] = {}  # Level-2 windows, by platform
+    windows: int = 0  # Level-2 windows written
+    maps: int = 0  # merged maps written
+    rejected: dict[str, str] = {}  # newly rejected files, with the reason
+    kept: dict[str, str] = {}  # windows left as they were, with the reason
+    errors: list[str] = []  # storage faults; what they touched is still due
+
+    def lines(self) -> list[str]:
+        found = f"Granules: {self.granules} found"
+        found += f", {self.outside} outside the period or platforms" if self.outside else ""
+        found += f", {self.passed_over} other files passed over" if self.passed_over else ""
+        due = ", ".join(f"{count} of {platform}" for platform, count in sorted(self.due.items()))
+        if self.dry_run:
+            return [found, f"Windows due: {due or 'none'}", f"Dry run: nothing was written to {self.out}"]
+        written = f"Windows: {self.windows} of Level 2 and {self.maps} of the merged map written"
+        return [
+            found,
+            written if self.due or self.maps else "Windows: nothing was due",
+            f"Rejected: {len(self.rejected) or 'none'}",
+            *(f"Kept as it was: {window}: {reason}" for window, reason in self.kept.items()),
+            f"Output: {self.out}",
+        ]
+
+
+class Monitor:
+    """Hears of a run's progress. This one logs; a flow or a terminal overrides what it shows in its own way."""
+
+    def stage(self, name: str, work: Callable[[], T]) -> T:
+        """Do one coarse piece of the work."""
+        return work()
+
+    def progress(self, what: str, done: int, total: int) -> None:
+        log.info("%s: %d of %d", what, done, total)

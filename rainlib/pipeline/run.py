@@ -1,0 +1,148 @@
+"""A whole run: catalogue the sources, find what is due, and work through it in batches."""
+
+import logging
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
+from itertools import groupby
+from typing import TypeVar
+
+import numpy as np
+
+from rainlib.errors import RainlibError, UsageError
+from rainlib.pipeline.cluster import Cluster
+from rainlib.pipeline.plan import MapJob, Offers, Period, Planner, WindowJob, offers_by_month
+from rainlib.pipeline.report import Monitor, Summary
+from rainlib.pipeline.writer import Writer
+from rainlib.readers.catalogue import Catalogue, scan_archive
+from rainlib.retrieval.registry import select_algorithms
+from rainlib.settings import Settings
+from rainlib.store.ledger import FileRecord, MonthRecord, Unidentified
+from rainlib.store.root import Manifest, Root
+from rainlib.windows import label, parse_time
+
+log = logging.getLogger(__name__)
+Job = TypeVar("Job", WindowJob, MapJob)
+
+
+def check(settings: Settings) -> None:
+    """Refuse settings that no run could work with."""
+    if not settings.sources:
+        raise UsageError("no source was given: name a file, folder, glob or URL")
+    if not settings.out:
+        raise UsageError("no output root was given: use --out, or `out` in the settings")
+    select_algorithms(settings.algorithms)
+
+
+def process(settings: Settings, monitor: Monitor | None = None, dry_run: bool = False) -> Summary:
+    """Bring a root up to date with the sources."""
+    check(settings)
+    with Cluster(settings) as cluster:
+        return _Run(settings, cluster, monitor or Monitor()).execute(dry_run)
+
+
+class _Run:
+    def __init__(self, settings: Settings, cluster: Cluster, monitor: Monitor) -> None:
+        self.settings = settings
+        self.cluster = cluster
+        self.monitor = monitor
+        self.root = Root(str(settings.out))
+        self.period = Period(*(parse_time(time) if time else None for time in (settings.start, settings.end)))
+        self.summary = Summary(out=self.root.url)
+        self.offers: dict[str, Offers] = {}
+
+    def execute(self, dry_run: bool) -> Summary:
+        self.summary.dry_run = dry_run
+        existing = self.root.find()
+        catalogue = self.monitor.stage("catalogue", self._catalogue)
+        if not catalogue.granules and not (catalogue.rejected and existing):
+            raise RainlibError(self._nothing_found(catalogue))
+        self.offers = offers_by_month(catalogue.granules, self.period)
+        first = min((name for offers in self.offers.values() for _, name in offers), default=None)
+        admit = partial(self.root.admit, self.settings, parse_time(first or self.root.open().origin))
+        due_months, maps_due = self.monitor.stage("plan", lambda: self._survey(admit()))
+        if dry_run or not (due_months or self._unidentified(catalogue)):
+            return self.summary
+        with self.root.claim(self.settings.wait_seconds) as claim:
+            manifest = admit()
+            if self.root.find() is None:
+                self.root.manifest.save(manifest)
+            writer = Writer(
+                self.root, manifest, claim, self.settings, self.cluster, self.summary, self.monitor, maps_due
+            )
+            for month in due_months:
+                self._work_through(month, writer)
+            if unidentified := self._unidentified(catalogue):
+                self.root.ledger.unidentified.save(unidentified)
+        return self.summary
+
+    def _catalogue(self) -> Catalogue:
+        settings, period = self.settings, self.period
+        catalogue = scan_archive(settings.sources, period.start, period.end, settings.platforms, self.cluster.map)
+        self.summary.granules = len(catalogue.granules)
+        self.summary.outside = catalogue.outside
+        self.summary.passed_over = catalogue.passed_over
+        log.info("Found %d granules", len(catalogue.granules))
+        return catalogue
+
+    def _nothing_found(self, catalogue: Catalogue) -> str:
+        details = [f"{item.url}: {item.reason}" for item in catalogue.rejected]
+        details += [f"{catalogue.outside} are of other periods or platforms"] if catalogue.outside else []
+        details += [f"{catalogue.passed_over} other files were passed over"] if catalogue.passed_over else []
+        return "; ".join([f"no granule was found in {', '.join(self.settings.sources)}", *details])
+
+    def _survey(self, manifest: Manifest) -> tuple[list[str], int]:
+        """The months with anything due, and about how many maps. Reads only, so a rerun needs no claim."""
+        planner = Planner(self.root, manifest, self.period)
+        recorded = set(filter(self.period.has_month, self.root.ledger.months()))
+        due: Counter[str] = Counter()
+        months, maps = [], 0
+        for month in sorted(recorded | self.offers.keys()):
+            record = self.root.ledger.month(month).load() if month in recorded else MonthRecord()
+            jobs = planner.level2(self.offers.get(month, {}), record)
+            windows = {job.window for job in jobs} | {job.window for job in planner.maps(record)}
+            due.update(job.platform for job in jobs)
+            months += [month] if windows else []
+            maps += len(windows)
+        self.summary.due = dict(due)
+        return months, maps
+
+    def _work_through(self, month: str, writer: Writer) -> None:
+        document = self.root.ledger.month(month)
+        record = document.load()
+        planner = Planner(self.root, writer.manifest, self.period)
+
+        def commit(write: Callable[[Sequence[Job], MonthRecord], None], jobs: Sequence[Job]) -> None:
+            write(jobs, record)
+            writer.claim.check()
+            document.save(record)
+            planner.refresh()
+
+        for name, jobs in self._batches(planner.level2(self.offers.get(month, {}), record)):
+            self.monitor.stage(f"level 2 {name}", partial(commit, writer.level2, jobs))
+        for name, maps in self._batches(planner.maps(record)):
+            self.monitor.stage(f"maps {name}", partial(commit, writer.maps, maps))
+
+    def _batches(self, jobs: Iterable[Job]) -> Iterator[tuple[str, list[Job]]]:
+        """A month's jobs in groups of ``batch_days`` days, each named by its period."""
+
+        def batch(job: Job) -> int:
+            day = (job.window - job.window.astype("datetime64[M]")) // np.timedelta64(1, "D")
+            return int(day) // self.settings.batch_days
+
+        for _, group in groupby(sorted(jobs, key=batch), batch):
+            members = list(group)
+            windows = [job.window for job in members]
+            yield f"{label(min(windows))} to {label(max(windows))}", members
+
+    def _unidentified(self, catalogue: Catalogue) -> Unidentified | None:
+        """The ledger's list of files that could not be identified, if this run changes it."""
+        before = self.root.ledger.unidentified.load().files
+        mended = {granule.url for granule in catalogue.granules}
+        files = {file.url: file for file in before if file.url not in mended}
+        for item in catalogue.rejected:
+            file = FileRecord(url=item.url, size=item.size, tag=item.tag, rejected=item.reason)
+            if files.get(item.url) != file:
+                files[item.url] = file
+                self.summary.rejected[item.url] = item.reason
+        return Unidentified(files=list(files.values())) if list(files.values()) != before else None

@@ -1,0 +1,134 @@
+"""Carry out a batch of jobs on a claimed root, in the order that survives a kill at any point.
+
+Markers are cleared first, then tasks write their shards, then markers are set, and the ledger comes last.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import groupby
+
+from rainlib.pipeline.cluster import Cluster
+from rainlib.pipeline.level2 import Level2Task, Outcome, run_level2
+from rainlib.pipeline.maps import MapTask, run_map
+from rainlib.pipeline.plan import MapJob, WindowJob
+from rainlib.pipeline.report import Monitor, Summary
+from rainlib.sensors import PLATFORMS
+from rainlib.settings import Settings
+from rainlib.store.claim import Claim
+from rainlib.store.ledger import MonthRecord, ProductRecord, WindowRecord
+from rainlib.store.root import Manifest, Root
+from rainlib.store.schema import level2_schema, map_schema
+from rainlib.windows import label
+
+MOST_WINDOWS_PER_TASK = 8  # a longer task fetches fewer granules twice, but loses more when it dies
+TASKS_PER_WORKER = 2
+
+
+@dataclass
+class Writer:
+    root: Root
+    manifest: Manifest
+    claim: Claim
+    settings: Settings
+    cluster: Cluster
+    summary: Summary
+    monitor: Monitor
+    maps_due: int
+    _done: dict[str, int] = field(default_factory=lambda: {"Level 2": 0, "Maps": 0})
+
+    def level2(self, jobs: Sequence[WindowJob], month: MonthRecord) -> None:
+        """Redo windows, given in order of platform and time, and enter them in the month's record."""
+        jobs = self._without_losses(jobs, month)
+        by_platform = {platform: list(group) for platform, group in groupby(jobs, lambda job: job.platform)}
+        stores = {platform: self.root.level2(platform, self.manifest) for platform in by_platform}
+        revisions = {}
+        self.claim.check()
+        for platform, group in by_platform.items():
+            schema = level2_schema(PLATFORMS[platform], self.settings)
+            stores[platform].prepare(schema, self.manifest.store_attrs, group[-1].window)
+            revisions[platform] = stores[platform].begin(job.window for job in group)
+        whole: dict[str, list[Outcome]] = {platform: [] for platform in stores}
+        for job, outcome in self._run(jobs, write=True):
+            if outcome.state == "written" or (job.whole and outcome.state != "failed"):
+                outcome.record.revision = revisions[job.platform].revision_at(self.manifest.axis.index(job.window))
+                whole[job.platform].append(outcome)
+            self._enter(job, outcome, month)
+        self.claim.check()
+        for platform, outcomes in whole.items():
+            if any(outcome.record.simulated for outcome in outcomes):
+                stores[platform].mark_simulated()
+            stores[platform].finish(outcome.window for outcome in outcomes)
+
+    def maps(self, jobs: Sequence[MapJob], month: MonthRecord) -> None:
+        """Redo maps, given in order of time, and enter them in the month's record."""
+        store = self.root.merged(self.manifest)
+        self.claim.check()
+        store.prepare(map_schema(self.settings), self.manifest.store_attrs, jobs[-1].window)
+        if any(job.simulated for job in jobs):
+            store.mark_simulated()
+        markers = store.begin(job.window for job in jobs)
+        revisions = {job.window: markers.revision_at(store.axis.index(job.window)) for job in jobs}
+        tasks = (
+            MapTask(
+                job,
+                self.settings.map,
+                {platform: self.root.level2(platform, self.manifest) for platform in job.scans},
+                store,
+                blank=revisions[job.window] == 1,
+            )
+            for job in jobs
+        )
+        written = []
+        for task, error in self.cluster.completed(run_map, tasks):
+            window = task.job.window
+            if not self._note(error):
+                written.append(window)
+                month.maps[label(window)] = ProductRecord(revision=revisions[window], content=task.job.content)
+            self._advance("Maps", self.maps_due)
+        self.claim.check()
+        store.finish(written)
+        self.summary.maps += len(written)
+
+    def _without_losses(self, jobs: Sequence[WindowJob], month: MonthRecord) -> list[WindowJob]:
+        """Try the windows at risk without writing, so that one that must stay is not even marked."""
+        settled = set()
+        for job, outcome in self._run([job for job in jobs if job.at_risk], write=False):
+            if outcome.state != "written":
+                self._enter(job, outcome, month)
+                settled.add((job.platform, job.window))
+        return [job for job in jobs if (job.platform, job.window) not in settled]
+
+    def _run(self, jobs: Sequence[WindowJob], write: bool) -> Iterator[tuple[WindowJob, Outcome]]:
+        if not jobs:
+            return
+        size = min(math.ceil(len(jobs) / (TASKS_PER_WORKER * self.cluster.workers)), MOST_WINDOWS_PER_TASK)
+        tasks = []
+        for platform, group in groupby(jobs, lambda job: job.platform):
+            windows, store = list(group), self.root.level2(platform, self.manifest) if write else None
+            tasks += [Level2Task(windows[i : i + size], self.settings, store) for i in range(0, len(windows), size)]
+        tasks.sort(key=lambda task: -sum(granule.size for job in task.jobs for granule in job.offered))
+        for task, outcomes in self.cluster.completed(run_level2, tasks):
+            yield from zip(task.jobs, outcomes, strict=True)
+
+    def _enter(self, job: WindowJob, outcome: Outcome, month: MonthRecord) -> None:
+        self._note(outcome.error)
+        if outcome.record != WindowRecord():
+            month.level2.setdefault(job.platform, {})[label(job.window)] = outcome.record
+        known = {item.key for item in job.previous.inputs if item.rejected}
+        for item in outcome.record.inputs:
+            if item.rejected and item.key not in known:
+                self.summary.rejected[item.url] = item.rejected
+        if outcome.state == "kept":
+            self.summary.kept[f"{job.platform} {label(job.window)}"] = outcome.record.kept or ""
+        self.summary.windows += outcome.state == "written"
+        self._advance("Level 2", sum(self.summary.due.values()))
+
+    def _note(self, error: str | None) -> bool:
+        if error and error not in self.summary.errors:
+            self.summary.errors.append(error)
+        return error is not None
+
+    def _advance(self, what: str, total: int) -> None:
+        self._done[what] += 1
+        self.monitor.progress(what, self._done[what], max(total, self._done[what]))

@@ -1,0 +1,124 @@
+"""A lease on a root, so that one run writes at a time.
+
+A claim is a numbered file, made with a create-only write and rewritten by its holder every few seconds. The highest
+number holds. A contender that sees no change for a whole lease creates the next number. It measures that on its own
+clock, so clocks need not agree.
+"""
+
+import json
+import logging
+import os
+import socket
+import threading
+import time
+import uuid
+from contextlib import suppress
+from typing import Self
+
+from rainlib import storage
+from rainlib.errors import AccessError, MissingError, StoreError
+
+log = logging.getLogger(__name__)
+
+LEASE_S = 30.0
+BEATS_PER_LEASE = 10
+
+
+class Claim:
+    """A context that holds the root. Call ``check`` before each write that other runs would rely on."""
+
+    def __init__(self, url: str, wait_s: float, lease_s: float = LEASE_S) -> None:
+        self._url = url
+        self._wait_s = wait_s
+        self._lease_s = lease_s
+        self._holder = {"token": uuid.uuid4().hex, "host": socket.gethostname(), "pid": os.getpid()}
+        self._number = 0
+        self._stop = threading.Event()
+        self._heart = threading.Thread(target=self._keep_alive, name="rainlib-claim", daemon=True)
+
+    def __enter__(self) -> Self:
+        self._acquire()
+        self._heart.start()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._stop.set()
+        self._heart.join()
+        with suppress(AccessError):  # an unreleased claim lapses by itself
+            if self._is_mine(self._read(self._number, attempts=2)):
+                storage.remove(self._file(self._number))
+
+    def check(self) -> None:
+        if not self._holds():
+            raise StoreError(f"{self._url}: another run took over this root while this one was stalled; run it again")
+
+    def _acquire(self) -> None:
+        began = changed = time.monotonic()
+        seen = None
+        while True:
+            number, content = current = self._current()
+            now = time.monotonic()
+            if self._is_mine(content):
+                self._number = number
+                return self._remove_older()
+            alive = seen is not None and current != seen
+            if current != seen:
+                if seen is None and content is not None:
+                    log.info("Waiting: the root is claimed by %s", _describe(content))
+                seen, changed = current, now
+            if content is None or now - changed > self._lease_s:
+                storage.create_bytes(self._file(number + 1), self._content(0))
+            elif alive and now - began > self._wait_s:
+                raise StoreError(f"{self._url}: another run is writing to this root ({_describe(content)})")
+            else:
+                time.sleep(self._lease_s / BEATS_PER_LEASE / 3)
+
+    def _keep_alive(self) -> None:
+        beat = 0
+        while not self._stop.wait(self._lease_s / BEATS_PER_LEASE):
+            beat += 1
+            with suppress(AccessError):
+                if not self._holds(attempts=1):
+                    return
+                storage.write_bytes(self._file(self._number), self._content(beat), attempts=1)
+
+    def _holds(self, attempts: int | None = None) -> bool:
+        number, content = self._current(attempts)
+        return number == self._number and self._is_mine(content)
+
+    def _current(self, attempts: int | None = None) -> tuple[int, bytes | None]:
+        while numbers := self._numbers(attempts):
+            content = self._read(max(numbers), attempts)
+            if content is not None:
+                return max(numbers), content
+        return 0, None
+
+    def _numbers(self, attempts: int | None = None) -> list[int]:
+        return [int(name) for name in storage.list_names(self._url, attempts) if name.isdecimal()]
+
+    def _remove_older(self) -> None:
+        for number in self._numbers():
+            if number < self._number:
+                storage.remove(self._file(number))
+
+    def _read(self, number: int, attempts: int | None) -> bytes | None:
+        try:
+            return storage.read_bytes(self._file(number), attempts=attempts)
+        except MissingError:
+            return None
+
+    def _is_mine(self, content: bytes | None) -> bool:
+        return content is not None and str(self._holder["token"]).encode() in content
+
+    def _content(self, beat: int) -> bytes:
+        return json.dumps(self._holder | {"beat": beat}).encode()
+
+    def _file(self, number: int) -> str:
+        return f"{self._url}/{number}"
+
+
+def _describe(content: bytes) -> str:
+    try:
+        return "process {pid} on {host}".format_map(json.loads(content))
+    except (ValueError, KeyError, TypeError):
+        return "an unknown process"

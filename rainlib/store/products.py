@@ -1,0 +1,73 @@
+"""Open a store for reading."""
+
+import os
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from rainlib import storage
+from rainlib.errors import MissingError, StoreError, UsageError
+from rainlib.sensors import get_platform
+from rainlib.store.root import MERGED, Root, check_format
+from rainlib.store.steps import zarr_store
+from rainlib.windows import TimeLike, parse_time
+
+PRODUCTS = (MERGED,)
+
+
+def open_product(
+    root: str | os.PathLike[str],
+    name: str = MERGED,
+    *,
+    start: TimeLike | None = None,
+    end: TimeLike | None = None,
+    **options: Any,
+) -> xr.Dataset:
+    """Open one store of a root, lazily, with one Dask chunk per time step.
+
+    Args:
+        root: The folder or URL given to ``rainlib run --out``.
+        name: ``"merged_3h"``, or ``"l2/<platform>"``.
+        start, end: Keep the steps that overlap this period; ``end`` is exclusive. On a long store this is much
+            quicker than selecting afterwards.
+        options: Passed to ``xarray.open_zarr``, such as ``mask_and_scale=False`` to keep flags as integers.
+    """
+    place = Root(root)
+    url = place.store_url(_store_name(name))
+    chunks = options.pop("chunks", "steps")
+    try:
+        dataset = storage.with_retries(
+            lambda: xr.open_zarr(zarr_store(url, read_only=True), chunks=None, consolidated=True, **options), url, 2
+        )
+    except MissingError:
+        raise StoreError(f"{url}: there is no such store{_hint(place)}") from None
+    check_format(url, dataset.attrs.get("rainlib_format_version", 0))
+    dataset = _during(dataset, start, end)
+    if chunks != "steps":
+        return dataset if chunks is None else dataset.chunk(chunks)
+    markers = {name: dataset[name].variable.load() for name in ("complete", "revision", "time_bounds")}
+    return dataset.chunk({dim: 1 if dim == "time" else -1 for dim in dataset.dims}).assign(markers)
+
+
+def _store_name(name: str) -> str:
+    name = name.removesuffix(".zarr")
+    if name.startswith("l2/"):
+        return f"l2/{get_platform(name.removeprefix('l2/')).name}"
+    if name not in PRODUCTS:
+        raise UsageError(f"unknown product {name!r}; choose from {', '.join(PRODUCTS)}, l2/<platform>")
+    return name
+
+
+def _hint(root: Root) -> str:
+    platforms = root.platforms()
+    return f"; the root has Level 2 of {', '.join(platforms)}" if platforms else ""
+
+
+def _during(dataset: xr.Dataset, start: TimeLike | None, end: TimeLike | None) -> xr.Dataset:
+    if start is None and end is None:
+        return dataset
+    begins, ends = dataset["time_bounds"].values.T
+    first = 0 if start is None else np.searchsorted(ends, parse_time(start), side="right")
+    last = len(begins) if end is None else np.searchsorted(begins, parse_time(end))
+    return dataset.isel(time=slice(first, last))

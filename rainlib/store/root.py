@@ -1,0 +1,135 @@
+"""An output root: where its parts are, and what every run on it must agree with."""
+
+import json
+import os
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel
+
+from rainlib import storage
+from rainlib.errors import StoreError
+from rainlib.retrieval.registry import select_algorithms
+from rainlib.settings import Settings
+from rainlib.store.axis import TimeAxis
+from rainlib.store.claim import Claim
+from rainlib.store.ledger import Document, Ledger
+from rainlib.store.steps import StepStore
+from rainlib.version import __version__
+from rainlib.windows import label, parse_time, window_of
+
+FORMAT_VERSION = 1
+MERGED = "merged_3h"
+
+
+class Manifest(BaseModel):
+    rainlib_format_version: int
+    rainlib_version: str = ""
+    origin: str = ""
+    settings: dict[str, Any] = {}
+
+    @property
+    def axis(self) -> TimeAxis:
+        return TimeAxis(parse_time(self.origin))
+
+    @property
+    def store_attrs(self) -> dict[str, Any]:
+        return {
+            "Conventions": "CF-1.10",
+            "source": f"satellite passive microwave retrieval, rainlib {__version__}",
+            "history": f"Created by rainlib {__version__}",
+            "rainlib_format_version": self.rainlib_format_version,
+            "rainlib_version": __version__,
+            "rainlib_settings": json.dumps(self.settings, sort_keys=True),
+            "simulated": 0,
+        }
+
+
+class Root:
+    def __init__(self, url: str | os.PathLike[str]) -> None:
+        self.url = storage.absolute_url(url)
+        self.ledger = Ledger(f"{self.url}/ledger")
+        self.manifest = Document(f"{self.ledger.url}/root.json", Manifest)
+
+    def store_url(self, name: str) -> str:
+        return f"{self.url}/{name}.zarr"
+
+    def level2(self, platform: str, manifest: Manifest) -> StepStore:
+        return StepStore(self.store_url(f"l2/{platform}"), manifest.axis)
+
+    def merged(self, manifest: Manifest) -> StepStore:
+        return StepStore(self.store_url(MERGED), manifest.axis)
+
+    def platforms(self) -> list[str]:
+        """The platforms that have a Level-2 store."""
+        return [name.removesuffix(".zarr") for name in storage.list_names(f"{self.url}/l2") if name.endswith(".zarr")]
+
+    def claim(self, wait_s: float) -> Claim:
+        return Claim(f"{self.ledger.url}/claims", wait_s)
+
+    def find(self) -> Manifest | None:
+        """The manifest, or None if no run has written here. As the first contact, it gives up quickly."""
+        manifest = self.manifest.read(attempts=2)
+        if manifest is not None:
+            check_format(self.url, manifest.rainlib_format_version)
+        return manifest
+
+    def open(self) -> Manifest:
+        manifest = self.find()
+        if manifest is None:
+            raise StoreError(f"{self.url} is not a rainlib root: it has no ledger")
+        return manifest
+
+    def admit(self, settings: Settings, first: np.datetime64) -> Manifest:
+        """The manifest that a run from the window ``first`` works under, or a refusal. Writes nothing."""
+        manifest = self.find() or self._new_manifest(settings, first)
+        differences = list(_differences(value_settings(Settings.load(**manifest.settings)), value_settings(settings)))
+        if differences:
+            raise StoreError(
+                f"{self.url} was made with other settings: {'; '.join(differences)}. Use those, or a new root"
+            )
+        origin = manifest.axis.origin
+        remedy = "Use a new root, or give this one an earlier origin with `rainlib copy --origin`"
+        if settings.origin and window_of(parse_time(settings.origin)) != origin:
+            raise StoreError(f"{self.url} has the origin {label(origin)}, not {settings.origin.isoformat()}. {remedy}")
+        if first < origin:
+            raise StoreError(
+                f"{self.url} has the origin {label(origin)}, but the input starts at {label(first)}. {remedy}"
+            )
+        return manifest
+
+    def _new_manifest(self, settings: Settings, first: np.datetime64) -> Manifest:
+        # Stores first, then the manifest again: a run that is creating the root writes them in the other order.
+        has_stores = self.platforms() or f"{MERGED}.zarr" in storage.list_names(self.url)
+        if has_stores and (manifest := self.find()):
+            return manifest
+        if has_stores:
+            raise StoreError(f"{self.url} holds stores but no ledger; restore its ledger folder, or use a new root")
+        start = settings.origin or settings.start
+        return Manifest(
+            rainlib_format_version=FORMAT_VERSION,
+            rainlib_version=__version__,
+            origin=str(window_of(parse_time(start) if start else first)),
+            settings=value_settings(settings),
+        )
+
+
+def check_format(url: str, version: int) -> None:
+    if version > FORMAT_VERSION:
+        raise StoreError(f"{url} has format version {version}; this rainlib knows {FORMAT_VERSION}. Upgrade rainlib")
+
+
+def value_settings(settings: Settings) -> dict[str, Any]:
+    """The settings that shape stored values."""
+    values = settings.model_dump(mode="json", exclude=set(Settings.OPERATIONAL))
+    return values | {"algorithms": list(select_algorithms(settings.algorithms))}
+
+
+def _differences(stored: Mapping[str, Any], given: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
+    for key in sorted(stored.keys() | given.keys()):
+        old, new = stored.get(key), given.get(key)
+        if isinstance(old, dict) and isinstance(new, dict):
+            yield from _differences(old, new, f"{prefix}{key}.")
+        elif old != new:
+            yield f"{prefix}{key} is {json.dumps(old)} there and {json.dumps(new)} here"
