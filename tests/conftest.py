@@ -69,3 +69,17 @@ def prefect_api(tmp_path_factory):
     """The URL of a Prefect server, for ``PREFECT_API_URL``."""
     with servers.prefect_server(tmp_path_factory.mktemp("prefect")) as url:
         yield url
+
+
+@pytest.fixture(scope="session")
+def run_command(prefect_api, scheduler):
+    """``rainlib run`` in this process, on the shared Prefect server and Dask cluster."""
+    from prefect.settings import PREFECT_API_URL, temporary_settings
+
+    from tests.support.commands import call
+
+    def run(*arguments):
+        with temporary_settings({PREFECT_API_URL: prefect_api}):
+            return call("run", *arguments, "--scheduler", scheduler)
+
+    return run

@@ -35,15 +35,7 @@ class Manifest(BaseModel):
 
     @property
     def store_attrs(self) -> dict[str, Any]:
-        return {
-            "Conventions": "CF-1.10",
-            "source": f"satellite passive microwave retrieval, rainlib {__version__}",
-            "history": f"Created by rainlib {__version__}",
-            "rainlib_format_version": self.rainlib_format_version,
-            "rainlib_version": __version__,
-            "rainlib_settings": json.dumps(self.settings, sort_keys=True),
-            "simulated": 0,
-        }
+        return _attrs(self.settings) | {"rainlib_format_version": self.rainlib_format_version, "simulated": 0}
 
 
 class Root:
@@ -124,6 +116,21 @@ def value_settings(settings: Settings) -> dict[str, Any]:
     """The settings that shape stored values."""
     values = settings.model_dump(mode="json", exclude=set(Settings.OPERATIONAL))
     return values | {"algorithms": list(select_algorithms(settings.algorithms))}
+
+
+def value_attrs(settings: Settings) -> dict[str, Any]:
+    """The attributes that say how a file's values were made."""
+    return _attrs(value_settings(settings))
+
+
+def _attrs(values: Mapping[str, Any]) -> dict[str, Any]:
+    return {
+        "Conventions": "CF-1.10",
+        "source": f"satellite passive microwave retrieval, rainlib {__version__}",
+        "history": f"Created by rainlib {__version__}",
+        "rainlib_version": __version__,
+        "rainlib_settings": json.dumps(values, sort_keys=True),
+    }
 
 
 def _differences(stored: Mapping[str, Any], given: Mapping[str, Any], prefix: str = "") -> Iterator[str]:

@@ -1,0 +1,23 @@
+"""Say what a root holds, what is missing or rejected, and why."""
+
+import json
+from argparse import ArgumentParser, Namespace
+
+from flows.console import DONE, say
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("root", metavar="ROOT", help="the folder or URL that holds the stores")
+    parser.add_argument("--json", action="store_true", help="print all of it as JSON")
+
+
+def execute(arguments: Namespace) -> int:
+    from flows.status_text import describe
+    from rainlib.store.status import read_status
+
+    status = read_status(arguments.root)
+    if arguments.json:
+        print(json.dumps(status.model_dump(), indent=2))
+    else:
+        say(*describe(status))
+    return DONE

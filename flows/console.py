@@ -1,0 +1,38 @@
+"""What the command line says, and where. Results go to standard output, and all else to standard error."""
+
+import logging
+import re
+import sys
+import traceback
+
+DONE, REJECTED, CANNOT_WORK, INTERRUPTED = 0, 1, 2, 130
+
+
+def printable(text: str) -> str:
+    """Text that a terminal shows and does not obey: a file's name may hold control characters or stray bytes."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]", lambda found: ascii(found[0])[1:-1], text)
+
+
+def say(*lines: str) -> None:
+    print(*map(printable, lines), sep="\n", flush=True)
+
+
+def complain(message: str, with_traceback: bool = False) -> None:
+    if with_traceback:
+        traceback.print_exc()
+    print(f"rainlib: {printable(message)}", file=sys.stderr, flush=True)
+
+
+class _Handler(logging.Handler):
+    """Writes to whatever standard error is at the time, so that lines pass above a progress bar."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        print(printable(self.format(record)), file=sys.stderr, flush=True)
+
+
+def start_logging(debug: bool) -> None:
+    handler = _Handler()
+    handler.setFormatter(logging.Formatter("%(asctime)s %(message)s", "%H:%M:%S"))
+    logger = logging.getLogger("rainlib")
+    logger.handlers, logger.propagate = [handler], False
+    logger.setLevel(logging.DEBUG if debug else logging.INFO)

@@ -1,0 +1,57 @@
+"""Run the flow from the command line, with Prefect quiet and on this machine unless it is told of a server."""
+
+import logging
+import os
+
+from flows.console import CANNOT_WORK, DONE, REJECTED, complain, say
+from rainlib.errors import AccessError
+from rainlib.pipeline.report import Summary
+from rainlib.pipeline.run import check
+from rainlib.settings import Settings
+from rainlib.storage import public_url
+
+log = logging.getLogger("rainlib.launch")
+
+PREFECT_DEFAULTS = {
+    "PREFECT_SERVER_ALLOW_EPHEMERAL_MODE": "true",
+    "PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS": "180",  # the first start builds a database
+    "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
+    "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
+    "DO_NOT_TRACK": "1",
+}
+QUIET = {"PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL", "PREFECT_SERVER_LOGGING_LEVEL": "CRITICAL"}
+
+
+def prepare_prefect(debug: bool) -> None:
+    """Call before Prefect is imported. Variables that are already set win."""
+    for name, value in (PREFECT_DEFAULTS if debug else PREFECT_DEFAULTS | QUIET).items():
+        os.environ.setdefault(name, value)
+
+
+def launch(settings: Settings, debug: bool, dry_run: bool = False) -> Summary:
+    check(settings)
+    prepare_prefect(debug)
+    from prefect.settings import get_current_settings
+
+    from flows.process import run
+
+    url = get_current_settings().api.url
+    log.info("Using the Prefect server at %s", public_url(url)) if url else log.info("Starting Prefect")
+    try:
+        return run(settings, dry_run)
+    except RuntimeError as error:
+        if url and "Failed to reach API" in str(error):
+            raise AccessError(f"{public_url(url)}: no Prefect server answered; start it, or unset its URL") from error
+        raise
+
+
+def conclude(summary: Summary) -> int:
+    """Print a run's outcome and return its exit status."""
+    say(*summary.lines())
+    for url, reason in summary.rejected.items():
+        complain(f"rejected {url}: {reason}")
+    for error in summary.errors:
+        complain(f"{error}; what it feeds is still due")
+    if summary.errors:
+        return CANNOT_WORK
+    return REJECTED if summary.rejected else DONE

@@ -1,0 +1,36 @@
+"""A root's status in words."""
+
+from collections.abc import Iterator, Sequence
+
+from rainlib.store.status import Status, StoreStatus
+
+MOST_PERIODS = 5
+
+
+def describe(status: Status) -> Iterator[str]:
+    yield f"{status.root}: origin {status.origin}, format {status.format_version}"
+    if status.simulated:
+        yield "It holds SIMULATED data."
+    for name, store in status.stores.items():
+        yield from _store(name, store)
+    yield f"Rejected: {len(status.rejected) or 'none'}"
+    for file in status.rejected:
+        yield f"  {file.url}: {file.reason}"
+    for kept in status.kept:
+        yield f"Kept as it was: {kept.platform} {kept.window}: {kept.reason}"
+
+
+def _store(name: str, store: StoreStatus) -> Iterator[str]:
+    if store.first is None:
+        yield f"{name}: nothing yet"
+        return
+    yield f"{name}: {store.complete} complete, from {store.first} to {store.last}"
+    if store.missing:
+        yield f"  missing, since no granule was found: {_periods(store.missing)}"
+    if store.interrupted:
+        yield f"  unfinished, so the next run redoes them: {_periods(store.interrupted)}"
+
+
+def _periods(periods: Sequence[tuple[str, str]]) -> str:
+    shown = ", ".join(first if first == last else f"{first} to {last}" for first, last in periods[:MOST_PERIODS])
+    return shown + (f" and {len(periods) - MOST_PERIODS} more (--json has all)" if len(periods) > MOST_PERIODS else "")
