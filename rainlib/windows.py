@@ -48,6 +48,17 @@ def windows_between(start: np.datetime64, end: np.datetime64) -> np.ndarray:
     return np.arange(window_of(start), window_of(end - np.timedelta64(1, "ms")) + WINDOW, WINDOW)
 
 
+def whole_windows(start: TimeLike | None, end: TimeLike | None) -> tuple[np.datetime64 | None, np.datetime64 | None]:
+    """A period widened to the edges of its windows."""
+    first, last = (None if time is None else parse_time(time) for time in (start, end))
+    if first is not None and last is not None and last <= first:
+        raise UsageError(f"the end, {last}, must be after the start, {first}; the end is exclusive")
+    return (
+        None if first is None else window_of(first),
+        None if last is None else window_of(last - np.timedelta64(1, "s")) + WINDOW,
+    )
+
+
 def label(window: np.datetime64) -> str:
     """A window's name, such as ``2005-07-25T03``."""
     return str(np.datetime_as_string(window, unit="h"))

@@ -19,7 +19,7 @@ from rainlib.retrieval.registry import select_algorithms
 from rainlib.settings import Settings
 from rainlib.store.ledger import FileRecord, MonthRecord, Unidentified
 from rainlib.store.root import Manifest, Root
-from rainlib.windows import label, parse_time
+from rainlib.windows import label, parse_time, whole_windows
 
 log = logging.getLogger(__name__)
 Job = TypeVar("Job", WindowJob, MapJob)
@@ -47,7 +47,7 @@ class _Run:
         self.cluster = cluster
         self.monitor = monitor
         self.root = Root(str(settings.out))
-        self.period = Period(*(parse_time(time) if time else None for time in (settings.start, settings.end)))
+        self.period = Period(*whole_windows(settings.start, settings.end))
         self.summary = Summary(out=self.root.url)
         self.offers: dict[str, Offers] = {}
 

@@ -14,7 +14,7 @@ from rainlib.readers.assemble import assemble, load, pad_scans
 from rainlib.readers.catalogue import Catalogue, Granule, by_window, scan_archive
 from rainlib.sensors import get_platform
 from rainlib.storage import public_url
-from rainlib.windows import WINDOW, TimeLike, parse_time, window_of
+from rainlib.windows import TimeLike, whole_windows
 
 Source = str | os.PathLike[str]
 
@@ -35,7 +35,7 @@ def open_archive(
     in a warning and left out.
     """
     sources = [os.fspath(one) for one in ([source] if isinstance(source, str | os.PathLike) else source)]
-    first, last = _whole_windows(start, end)
+    first, last = whole_windows(start, end)
     catalogue = scan_archive(sources, first, last, None if platform is None else [platform])
     for rejection in catalogue.rejected:
         warnings.warn(f"{rejection.name}: {rejection.reason}; it is left out", stacklevel=2)
@@ -46,17 +46,6 @@ def open_archive(
         if (first is None or window >= first) and (last is None or window < last)
     }
     return _lazy_dataset(get_platform(platform).name, windows)
-
-
-def _whole_windows(start: TimeLike | None, end: TimeLike | None) -> tuple[np.datetime64 | None, np.datetime64 | None]:
-    """A period widened to the edges of its windows."""
-    first, last = (None if time is None else parse_time(time) for time in (start, end))
-    if first is not None and last is not None and last <= first:
-        raise UsageError(f"the end, {last}, must be after the start, {first}; the end is exclusive")
-    return (
-        None if first is None else window_of(first),
-        None if last is None else window_of(last - np.timedelta64(1, "s")) + WINDOW,
-    )
 
 
 def _only_platform(catalogue: Catalogue, sources: list[str]) -> str:

@@ -1,0 +1,132 @@
+"""What a root promises across runs, when input is late, bad or gone and when a run dies."""
+
+import pytest
+
+from rainlib.pipeline.report import Monitor
+from rainlib.store.ledger import Document
+from rainlib.store.status import read_status
+from tests.support.granules import write_granule
+from tests.support.roots import assert_same_stores, changed, changed_steps, open_store, snapshot
+
+TMI = "l2/trmm_tmi"
+
+
+def granule(folder, start="00:10", **options):
+    return write_granule(folder, start=f"2005-07-25T{start}", **({"lon": -150, "rain": True} | options))
+
+
+def truncate(path):
+    """Cut a file in half, and return what it held."""
+    content = path.read_bytes()
+    path.write_bytes(content[: len(content) // 2])
+    return content
+
+
+def assert_nothing_is_due(run, root):
+    before = snapshot(root)
+    summary = run()
+    assert (summary.due, summary.windows, summary.maps, summary.rejected) == ({}, 0, 0, {})
+    assert not changed(before, snapshot(root))
+
+
+def test_a_late_granule_changes_only_its_own_windows(run, source, root, tmp_path):
+    for start in ("00:10", "03:10", "09:10"):
+        granule(source, start)
+    run()
+    assert_nothing_is_due(run, root)
+    assert read_status(root).stores[TMI].missing == [("2005-07-25T06", "2005-07-25T06")]
+    before = snapshot(root)
+    granule(source, "05:59:30", lon=-140)
+    assert run().windows == 2
+    assert changed_steps(before, snapshot(root)) == {TMI: {1, 2}, "merged_3h": {1, 2}}
+    assert open_store(root)["revision"].values.tolist() == [1, 2, 1, 1]
+    run(out=tmp_path / "at_once")
+    assert_same_stores(root, tmp_path / "at_once")
+
+
+@pytest.mark.parametrize("name", [None, "renamed.HDF5"])
+def test_a_truncated_granule_costs_only_itself_until_it_is_mended(run, source, root, tmp_path, name):
+    good, bad = granule(source), granule(source, "01:10", lon=-140, name=name)
+    run(out=tmp_path / "both")
+    run(sources=good, out=tmp_path / "good")
+    content = truncate(bad)
+    summary = run()
+    assert (list(summary.rejected), summary.errors) == ([str(bad)], [])
+    assert [item.name for item in read_status(root).rejected] == [bad.name]
+    assert_same_stores(root, tmp_path / "good")
+    assert_nothing_is_due(run, root)
+
+    bad.write_bytes(content)
+    assert run().rejected == {}
+    assert read_status(root).rejected == []
+    assert_same_stores(root, tmp_path / "both")
+
+
+@pytest.mark.parametrize("fate", ["gone", "unreadable", "shorter"])
+def test_good_data_is_never_replaced_by_less(run, source, root, fate):
+    path = granule(source, name="first.HDF5" if fate == "shorter" else None)
+    content = path.read_bytes()
+    run()
+    before = snapshot(root)
+    spoil = {"gone": path.unlink, "unreadable": lambda: truncate(path)}
+    spoil.get(fate, lambda: granule(source, scans=20, name=path.name))()
+    granule(source, "01:10", lon=-140)
+    summary = run()
+    assert (summary.windows, summary.maps) == (0, 0)
+    assert list(summary.rejected) == ([str(path)] if fate == "unreadable" else [])
+    assert path.name in summary.kept["trmm_tmi 2005-07-25T00"]
+    assert changed(before, snapshot(root)) == {"ledger/2005-07.json"}
+    assert len(read_status(root).kept) == 1
+    assert_nothing_is_due(run, root)
+
+    path.write_bytes(content)
+    assert run().windows == 1
+    assert open_store(root, TMI)["scan_time"].count() == 80
+    status = read_status(root)
+    assert status.kept == status.rejected == []
+
+
+def test_a_window_keeps_an_input_that_lies_outside_this_runs_sources(run, source, root, tmp_path):
+    run(sources=granule(tmp_path / "elsewhere"))
+    granule(source, "01:10")
+    assert run().windows == 1
+    assert open_store(root, TMI)["scan_time"].count() == 80
+
+
+class DiesAt(Monitor):
+    def __init__(self, what):
+        self.what = what
+
+    def progress(self, what, done, total):
+        if what == self.what and done == total:
+            raise KeyboardInterrupt
+
+
+@pytest.mark.parametrize(("what", "store"), [("Level 2", TMI), ("Maps", "merged_3h")])
+def test_an_interrupted_run_is_redone(run, source, root, tmp_path, what, store):
+    granule(source)
+    run()
+    granule(source, "02:59:30", lon=-140)
+    with pytest.raises(KeyboardInterrupt):
+        run(DiesAt(what))
+    assert not open_store(root, store)["complete"].values.any()
+    assert read_status(root).stores[store].interrupted == [("2005-07-25T00", "2005-07-25T03")]
+    assert run().maps == 2
+    run(out=tmp_path / "undisturbed")
+    assert_same_stores(root, tmp_path / "undisturbed")
+
+
+def test_a_run_that_dies_before_the_ledger_is_redone(run, source, root, monkeypatch):
+    def die(*arguments):
+        raise KeyboardInterrupt
+
+    granule(source)
+    run()
+    granule(source, "01:10")
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Document, "save", die)
+        run()
+    summary = run()
+    assert (summary.windows, summary.maps) == (1, 1)
+    assert open_store(root)["overpass_count"].max() == 2
+    assert_nothing_is_due(run, root)
