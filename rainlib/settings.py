@@ -13,6 +13,9 @@ from rainlib.errors import UsageError
 from rainlib.sensors import get_platform
 from rainlib.windows import parse_time
 
+# From "://" to the "@" after a password, which may hold "/" or "@" itself. A port or a chain's "::" is no password.
+URL_PASSWORD = re.compile(r"://[^/:\[]*:(?!:|\d+/)[^@]*@(?:[^/@]*@)*")
+
 
 def _time(value: Any) -> Any:
     return parse_time(value if isinstance(value, date) else str(value)).astype(datetime)
@@ -23,7 +26,7 @@ def _names(value: Any) -> Any:
 
 
 def _path(value: Any) -> Any:
-    if isinstance(value, str) and re.search(r"://[^/@]*:[^/@]*@", value):
+    if isinstance(value, str) and URL_PASSWORD.search(value):
         raise ValueError("a URL must not hold a password; give credentials through the environment")
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
@@ -100,10 +103,18 @@ class Settings(Section):
         if given.keys() & {"workers", "scheduler"}:
             values = {key: value for key, value in values.items() if key not in ("workers", "scheduler")}
         try:
-            return cls.model_validate(values | given)
+            return cls.model_validate(_overlay(values, given))
         except ValidationError as error:
             problems = "; ".join(_describe(problem) for problem in error.errors())
             raise UsageError(f"{path}: {problems}" if path else problems) from None
+
+
+def _overlay(values: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
+    merged = values | given
+    for key, value in given.items():
+        if isinstance(value, dict) and isinstance(values.get(key), dict):
+            merged[key] = _overlay(values[key], value)
+    return merged
 
 
 def _read_toml(path: Path) -> dict[str, Any]:

@@ -14,12 +14,15 @@ import tenacity
 from fsspec.implementations.local import LocalFileSystem
 
 from rainlib.errors import AccessError, MissingError
+from rainlib.settings import URL_PASSWORD
 
 T = TypeVar("T")
 
 RETRY_ATTEMPTS = 8  # with the waits below, about a minute in all
 FIRST_WAIT_S = 0.5
 LONGEST_WAIT_S = 20.0
+S3_CLIENT_ATTEMPTS = 4  # within each of ours, waiting up to 7 s; botocore's own 5 wait up to 15 s
+_S3 = ("s3://", "s3a://")
 _LASTING = (FileNotFoundError, FileExistsError, PermissionError, IsADirectoryError, NotADirectoryError)
 _NETWORK_PACKAGES = ("aiohttp", "botocore", "aiobotocore", "urllib3")
 _NO_CREDENTIALS = ("NoCredentialsError", "PartialCredentialsError", "ProfileNotFound")
@@ -27,13 +30,15 @@ _NO_CREDENTIALS = ("NoCredentialsError", "PartialCredentialsError", "ProfileNotF
 
 def public_url(url: str) -> str:
     """A URL without the password or signature it may carry: the form for logs and stores."""
-    url = re.sub(r"://[^/@]*:[^/@]*@", "://", url)
+    url = URL_PASSWORD.sub("://", url)
     return url.partition("?")[0] if url.startswith(("http://", "https://")) else url
 
 
 def filesystem(url: str | os.PathLike[str]) -> tuple[fsspec.AbstractFileSystem, str]:
     """The file system of a URL or path, which never answers from an old listing, and the path on it."""
     url = os.fspath(url)
+    if url.startswith(_S3) and URL_PASSWORD.search(url):
+        raise AccessError(f"{public_url(url)}: an S3 URL must not hold keys; give them through the environment")
     try:
         return fsspec.core.url_to_fs(url, **storage_options(url))
     except (ImportError, ValueError) as error:
@@ -51,7 +56,11 @@ def absolute_url(url: str | os.PathLike[str]) -> str:
 
 
 def storage_options(url: str) -> dict[str, Any]:
-    return {"use_listings_cache": False} if url.startswith(("s3://", "s3a://", "gs://", "gcs://")) else {}
+    if url.startswith(_S3):
+        retries = {} if "AWS_MAX_ATTEMPTS" in os.environ else {"retries": {"total_max_attempts": S3_CLIENT_ATTEMPTS}}
+        configured = fsspec.config.conf.get("s3", {}).get("config_kwargs", {})
+        return {"use_listings_cache": False, "config_kwargs": retries | configured}
+    return {"use_listings_cache": False} if url.startswith(("gs://", "gcs://")) else {}
 
 
 def is_transient(error: BaseException) -> bool:
@@ -150,7 +159,8 @@ def list_names(url: str, attempts: int | None = None) -> list[str]:
         paths = with_retries(lambda: fs.ls(path, detail=False), url, attempts)
     except MissingError:
         return []
-    return sorted(entry.rstrip("/").rpartition("/")[2] for entry in paths)
+    entries = {entry.rstrip("/") for entry in paths} - {path.rstrip("/")}  # S3 can list an emptied folder itself
+    return sorted(entry.rpartition("/")[2] for entry in entries)
 
 
 def _s3_code(error: BaseException) -> str | None:

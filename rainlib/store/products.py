@@ -42,6 +42,10 @@ def open_product(
         )
     except MissingError:
         raise StoreError(f"{url}: there is no such store{_hint(place)}") from None
+    except ValueError as error:
+        if "consolidated metadata" not in str(error).lower():
+            raise
+        raise StoreError(f"{url}: the store has no consolidated metadata; the run that makes it must finish") from None
     check_format(url, dataset.attrs.get("rainlib_format_version", 0))
     dataset = _during(dataset, start, end)
     if chunks != "steps":
@@ -67,6 +71,8 @@ def _hint(root: Root) -> str:
 def _during(dataset: xr.Dataset, start: TimeLike | None, end: TimeLike | None) -> xr.Dataset:
     if start is None and end is None:
         return dataset
+    if start is not None and end is not None and parse_time(end) <= parse_time(start):
+        raise UsageError(f"end ({end}) must be later than start ({start})")
     begins, ends = dataset["time_bounds"].values.T
     first = 0 if start is None else np.searchsorted(ends, parse_time(start), side="right")
     last = len(begins) if end is None else np.searchsorted(begins, parse_time(end))
