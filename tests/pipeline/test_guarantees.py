@@ -44,19 +44,20 @@ def test_a_late_granule_changes_only_its_own_windows(run, source, root, tmp_path
     assert_same_stores(root, tmp_path / "at_once")
 
 
-@pytest.mark.parametrize("name", [None, "renamed.HDF5"])
-def test_a_truncated_granule_costs_only_itself_until_it_is_mended(run, source, root, tmp_path, name):
-    good, bad = granule(source), granule(source, "01:10", lon=-140, name=name)
+def test_a_truncated_granule_costs_only_itself_until_it_is_mended(run, source, root, tmp_path):
+    good = granule(source)
+    bad = [granule(source, "01:10", lon=-140), granule(source, "02:10", lon=-130, name="renamed.HDF5")]
     run(out=tmp_path / "both")
     run(sources=good, out=tmp_path / "good")
-    content = truncate(bad)
+    contents = {path: truncate(path) for path in bad}
     summary = run()
-    assert (list(summary.rejected), summary.errors) == ([str(bad)], [])
-    assert [item.name for item in read_status(root).rejected] == [bad.name]
+    assert (set(summary.rejected), summary.errors) == (set(map(str, bad)), [])
+    assert {item.name for item in read_status(root).rejected} == {path.name for path in bad}
     assert_same_stores(root, tmp_path / "good")
     assert_nothing_is_due(run, root)
 
-    bad.write_bytes(content)
+    for path, content in contents.items():
+        path.write_bytes(content)
     assert run().rejected == {}
     assert read_status(root).rejected == []
     assert_same_stores(root, tmp_path / "both")
@@ -93,6 +94,13 @@ def test_a_window_keeps_an_input_that_lies_outside_this_runs_sources(run, source
     assert open_store(root, TMI)["scan_time"].count() == 80
 
 
+def test_a_root_inside_the_source_is_not_taken_for_input(run, source):
+    granule(source)
+    run(out=source / "out")
+    summary = run(out=source / "out")
+    assert (summary.granules, summary.due, summary.rejected) == (1, {}, {})
+
+
 class DiesAt(Monitor):
     def __init__(self, what):
         self.what = what
@@ -102,15 +110,15 @@ class DiesAt(Monitor):
             raise KeyboardInterrupt
 
 
-@pytest.mark.parametrize(("what", "store"), [("Level 2", TMI), ("Maps", "merged_3h")])
-def test_an_interrupted_run_is_redone(run, source, root, tmp_path, what, store):
+def test_an_interrupted_run_is_redone(run, source, root, tmp_path):
     granule(source)
     run()
     granule(source, "02:59:30", lon=-140)
-    with pytest.raises(KeyboardInterrupt):
-        run(DiesAt(what))
-    assert not open_store(root, store)["complete"].values.any()
-    assert read_status(root).stores[store].interrupted == [("2005-07-25T00", "2005-07-25T03")]
+    for what, store in {"Level 2": TMI, "Maps": "merged_3h"}.items():
+        with pytest.raises(KeyboardInterrupt):
+            run(DiesAt(what))
+        assert not open_store(root, store)["complete"].values.any()
+        assert read_status(root).stores[store].interrupted == [("2005-07-25T00", "2005-07-25T03")]
     assert run().maps == 2
     run(out=tmp_path / "undisturbed")
     assert_same_stores(root, tmp_path / "undisturbed")

@@ -24,10 +24,10 @@ def test_the_tmi_granule_becomes_a_dry_patch_that_plain_xarray_reads(place, requ
 
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        level2 = xr.open_zarr(f"{root}/l2/trmm_tmi.zarr").load()
+        level2 = xr.open_zarr(f"{root}/l2/trmm_tmi.zarr")
+        rain = level2["rain_rate"].load()
         merged = xr.open_zarr(f"{root}/merged_3h.zarr")
         observed = merged["rain_rate"].notnull().load()
-    rain = level2["rain_rate"]
     assert rain.sel(time=WINDOW).count() == rain.count() == 100
     assert 0 <= rain.mean() < 0.05
     assert level2["complete"].values.all() and merged["complete"].values.all()
@@ -45,23 +45,23 @@ def test_the_tmi_granule_becomes_a_dry_patch_that_plain_xarray_reads(place, requ
     assert not changed(before, snapshot(root))
 
 
-def test_every_level1_file_runs_and_fill_gives_no_rain(run, data, tmp_path):
-    paths = sorted((data / "pps").glob("1[BC].*"))
-    assert len(paths) >= 11
-    for number, path in enumerate(paths):
-        root = tmp_path / str(number)
-        summary = run(sources=path, out=root)
-        assert (summary.granules, summary.rejected, summary.errors) == (1, {}, []), path.name
-        counts = {name: int(open_store(root, name)["rain_rate"].count()) for name in store_names(root)}
-        assert len(counts) == 2
-        if ".TMI." in path.name:
-            assert counts["l2/trmm_tmi"] == 100
-        else:
-            assert not any(counts.values()), path.name
+def test_every_level1_file_runs_and_fill_gives_no_rain(run, data, root):
+    summary = run(sources=data / "pps")
+    assert summary.granules == len(list((data / "pps").glob("1[BC].*"))) >= 11
+    assert (summary.passed_over, summary.rejected, summary.errors) == (3, {}, [])
+    counts = {}
+    for name in store_names(root):
+        store = open_store(root, name)
+        written = store["rain_rate"].isel(time=np.flatnonzero(store["complete"].values))
+        assert written.sizes["time"] > 0, name
+        counts[name] = written.count(written.dims[1:]).values
+    assert len(counts) == 10
+    assert counts.pop("l2/trmm_tmi").sum() == 100  # once, though it comes as both 1B and 1C
+    assert np.count_nonzero(counts.pop("merged_3h")) == 1
+    assert not any(count.any() for count in counts.values())
 
 
-def test_a_folder_with_two_formats_and_other_products_counts_the_observation_once(run, data, root):
-    summary = run(sources=data / "pps", platforms="trmm_tmi")
-    assert (summary.granules, summary.passed_over, summary.rejected) == (2, 3, {})
-    assert open_store(root, "l2/trmm_tmi")["rain_rate"].count() == 100
-    assert open_store(root)["overpass_count"].max() == 1
+def test_the_1b_granule_runs_alone(run, data, root):
+    assert run(sources=data / "pps" / "1B.*").rejected == {}
+    rain = open_store(root, "l2/trmm_tmi")["rain_rate"]
+    assert rain.count() == 100 and rain.mean() < 0.05

@@ -24,12 +24,9 @@ def assert_refused(run, root, match, **changes):
     assert not changed(before, snapshot(root))
 
 
-def test_other_settings_are_refused(run, root, existing):
+def test_other_settings_and_a_newer_format_are_refused(run, root, existing):
     assert_refused(run, root, r"map\.resolution is 1\.0 there and 2\.0 here", map={"resolution": 2.0})
     assert_refused(run, root, "has the origin 2005-07-25T00, not 2004", origin="2004")
-
-
-def test_a_newer_format_is_refused(run, root, existing):
     path = root / "ledger" / "root.json"
     path.write_text(json.dumps(json.loads(path.read_text()) | {"rainlib_format_version": 99}))
     assert_refused(run, root, "format version 99.*Upgrade")
