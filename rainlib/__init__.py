@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from rainlib.errors import RainlibError
+from rainlib.folders import place_kernel_cache
 from rainlib.version import __version__
 
 if TYPE_CHECKING:
@@ -23,6 +24,8 @@ _HOMES = {
     "open_product": "rainlib.store.products",
     "retrieve": "rainlib.retrieval.api",
 }
+
+place_kernel_cache()
 
 
 def __getattr__(name: str) -> Any:

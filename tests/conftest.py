@@ -16,6 +16,9 @@ for name in [name for name in os.environ if name.startswith(("AWS_", "PREFECT_")
     del os.environ[name]
 os.environ.update(servers.QUIET_ENVIRONMENT, PREFECT_HOME=tempfile.mkdtemp(prefix="rainlib-prefect-"))
 atexit.register(shutil.rmtree, os.environ["PREFECT_HOME"], ignore_errors=True)
+if not os.environ.get("RAINLIB_CACHE"):  # xdist workers and subprocesses inherit it
+    os.environ["RAINLIB_CACHE"] = tempfile.mkdtemp(prefix="rainlib-tables-")
+    atexit.register(shutil.rmtree, os.environ["RAINLIB_CACHE"], ignore_errors=True)
 # Fixed before any worker or S3 client exists, so that all of them find the server once it is started.
 [S3_PORT] = servers.free_ports(1)
 os.environ["AWS_ENDPOINT_URL"] = f"http://127.0.0.1:{S3_PORT}"
