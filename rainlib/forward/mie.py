@@ -1,8 +1,8 @@
 """Scattering by homogeneous spheres (Mie theory), with the phase matrix in generalised spherical functions.
 
 The optics of a particle are twelve numbers that add over particles: the extinction cross-section, then the scattering
-cross-section times each of alpha1 (l = 0..4), alpha2 (l = 2..4) and beta1 (l = 2..4). The convention is that of de Rooij
-and van der Stap (1984): alpha1_0 = 1, alpha1_1 = 3 g, and a small sphere has alpha1_2 = 1/2, alpha2_2 = 3 and
+cross-section times each of alpha1 (l = 0..4), alpha2 (l = 2..4) and beta1 (l = 2..4). The convention is that of de
+Rooij and van der Stap (1984): alpha1_0 = 1, alpha1_1 = 3 g, and a small sphere has alpha1_2 = 1/2, alpha2_2 = 3 and
 beta1_2 = sqrt(6)/2.
 """
 
@@ -91,7 +91,7 @@ def _angular_functions(terms: int) -> tuple[np.ndarray, ...]:
     n = np.arange(1, terms + 1)[:, None]
     degree = np.arange(HIGHEST_DEGREE + 1)[:, None]
     high = degree[2:]
-    projection = (degree + 0.5) * weight
+    projection = (2 * degree + 1) * weight
     norm = np.sqrt((high + 2) * (high + 1) / (high * (high - 1)))
     return (
         ((2 * n + 1) * (1 + mu) / 2 * special.eval_jacobi(n - 1, 0, 2, mu)).T,
