@@ -1,0 +1,1 @@
+"""The forward model: microwave brightness temperatures of raining columns."""
