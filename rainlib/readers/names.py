@@ -29,6 +29,7 @@ _SUFFIXES = {
 }
 _OTHER_SUFFIXES = frozenset(" ".join(_SUFFIXES.values()).split())
 _OTHER_NAMES = re.compile(r"readme|licen[cs]e|manifest|checksums?|(md5|sha\d+)sums?|_success|thumbs\.db")
+_SIMULATED_TRUTH = re.compile(r"truth\..+\.nc")
 _UNFINISHED_AWS_COPY = re.compile(r"\.(hdf5|h5|nc)\.[0-9a-f]{8}$")
 
 
@@ -66,6 +67,7 @@ def is_not_granule(name: str) -> bool:
         or (dot and suffix in _OTHER_SUFFIXES)
         or _OTHER_PPS_PRODUCT.match(name)
         or _OTHER_NAMES.fullmatch(name)
+        or _SIMULATED_TRUTH.fullmatch(name)
         or _UNFINISHED_AWS_COPY.search(name)
     )
 

@@ -10,7 +10,7 @@ from rainlib.sensors import Instrument
 from rainlib.simulate.orbit import Orbit
 
 # How much further from the satellite than the sampling channel a group looks, in km on the ground. AMSR's B horn
-# interleaves with the A horn (NSIDC's AE_L2A guide); TMI's 10 GHz horn is placed to give the 53.27 degrees of its files.
+# interleaves with the A horn (NSIDC's AE_L2A guide); TMI's 10 GHz horn is placed to give its real 53.27 degrees.
 OUTWARD_KM = {("amsre", "S6"): -15.0, ("amsr2", "S6"): -15.0, ("tmi", "S1"): 2.4}
 DOUBLE_SCANS = {("ssmi", "S2")}  # sampled on every turn of the antenna, and the others on every second turn
 RIGHT_TO_LEFT = {"gmi"}  # as in its files; TMI, MHS and ATMS begin on the left, and the others are taken to

@@ -1,0 +1,139 @@
+"""Simulate an archive of granules, or one swath in memory."""
+
+import logging
+import multiprocessing
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from dask.system import CPU_COUNT
+from fsspec.implementations.memory import MemoryFileSystem
+
+from rainlib import storage
+from rainlib.errors import UsageError
+from rainlib.readers.names import base_name
+from rainlib.readers.pps_layout import LAYOUTS
+from rainlib.readers.registry import read_granule
+from rainlib.simulate import truth
+from rainlib.simulate.granule import measure
+from rainlib.simulate.orbit import Orbit
+from rainlib.simulate.pps_file import encode_granule
+from rainlib.simulate.pps_header import granule_name
+from rainlib.simulate.request import Bias, Box, Names, Request
+from rainlib.simulate.scan import feed_of
+from rainlib.simulate.weather import Weather
+from rainlib.windows import TimeLike
+
+MOST_DEFAULT_WORKERS = 8  # each holds a whole granule in memory
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class _Job:
+    """One file. Its scans are kept as ranges, so that the plan of a long period stays small."""
+
+    orbit: Orbit
+    runs: tuple[range, ...]
+
+    @property
+    def scans(self) -> np.ndarray:
+        return np.concatenate([np.arange(run.start, run.stop) for run in self.runs])
+
+    @property
+    def samples(self) -> int:
+        instrument = self.orbit.platform.instrument
+        feeds = [feed_of(instrument, group) for group in LAYOUTS[instrument.name]]
+        return sum(map(len, self.runs)) * instrument.pixels * sum(feed.samples * feed.scans for feed in feeds)
+
+
+def simulate(
+    directory: str | os.PathLike[str],
+    start: TimeLike,
+    end: TimeLike,
+    platforms: Names | None = None,
+    region: Box | None = None,
+    bias: Bias | None = None,
+    seed: int = 0,
+    workers: int | None = None,
+    weather: Any = None,
+) -> list[str]:
+    """Write one PPS Level-1C file per orbit of ``start <= t < end``, and the true rain; return the granules' URLs.
+
+    ``platforms`` are by default the nine of July 2005. ``region`` (south, north, west, east) keeps the scans that cross
+    it. ``bias`` is kelvins by channel. ``seed`` sets the noise, and the weather unless one is given. ``workers`` is a
+    number of processes: with 1 the work stays in this one, and with more a script needs a ``__main__`` guard.
+    """
+    request = Request.parse(platforms, start, end, region, bias, seed)
+    if workers is not None and workers < 1:
+        raise UsageError(f"workers: {workers} is less than 1")
+    if not os.fspath(directory):
+        raise UsageError("the directory has no name")
+    folder = storage.absolute_url(directory)
+    if isinstance(storage.filesystem(folder)[0], MemoryFileSystem):
+        workers = 1  # another process has a memory of its own
+    jobs = sorted(_plan(request), key=lambda job: -job.samples)
+    write = partial(_write, folder, request, Weather(request.seed) if weather is None else weather)
+    urls: list[str] = []
+    for url in _run(write, jobs, min(workers or min(CPU_COUNT, MOST_DEFAULT_WORKERS), len(jobs))):
+        urls.append(url)
+        logger.info("simulated %d of %d: %s", len(urls), len(jobs), base_name(url))
+    return sorted(urls)
+
+
+def simulate_swath(
+    platform: str,
+    start: TimeLike,
+    end: TimeLike,
+    weather: Any,
+    region: Box | None = None,
+    bias: Bias | None = None,
+    seed: int = 0,
+) -> tuple[xr.Dataset, xr.DataArray]:
+    """The swath that the reader makes of the files that ``simulate`` would write, and the true rain on its pixels."""
+    request = Request.parse([platform], start, end, region, bias, seed)
+    swaths, rains = [], []
+    for job in _plan(request):
+        granule = measure(job.orbit, job.scans, weather, request.bias, request.seed)
+        swaths.append(read_granule(encode_granule(granule), granule_name(granule)))
+        rains.append(truth.truth_of(granule, None)["rain_rate"])
+    if not swaths:
+        place = "" if region is None else " in the region"
+        raise UsageError(f"{platform} has no scan{place} from {request.start} to {request.end}")
+    return xr.concat(swaths, "scan"), xr.concat(rains, "scan")
+
+
+def _plan(request: Request) -> Iterator[_Job]:
+    for orbit in map(Orbit, request.platforms):
+        if request.start < np.datetime64(orbit.platform.launched):
+            logger.warning("%s is simulated before its launch on %s", orbit.platform.name, orbit.platform.launched)
+        for scans in request.scans_by_orbit(orbit):
+            runs = np.split(scans, np.flatnonzero(np.diff(scans) > 1) + 1)
+            yield _Job(orbit, tuple(range(run[0], run[-1] + 1) for run in runs))
+
+
+def _write(folder: str, request: Request, weather: Any, job: _Job) -> str:
+    """The truth goes first, so that no granule is ever without it."""
+    granule = measure(job.orbit, job.scans, weather, request.bias, request.seed)
+    rain = truth.truth_of(granule, weather.seed if isinstance(weather, Weather) else None)
+    storage.write_bytes(f"{folder}/{truth.FOLDER}/{truth.truth_name(granule)}", truth.encode_truth(rain))
+    url = f"{folder}/{granule_name(granule)}"
+    storage.write_bytes(url, encode_granule(granule))
+    return url
+
+
+def _run(write: Callable[[_Job], str], jobs: Sequence[_Job], workers: int) -> Iterator[str]:
+    if workers <= 1:
+        yield from map(write, jobs)
+        return
+    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"))  # fsspec's threads do not survive a fork
+    try:
+        for future in as_completed([pool.submit(write, job) for job in jobs]):
+            yield future.result()
+    finally:
+        pool.shutdown(cancel_futures=True)

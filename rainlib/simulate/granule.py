@@ -1,0 +1,83 @@
+"""What a platform measures during some of its scans: the weather's brightness, with noise and calibration errors."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from rainlib.readers.pps_layout import LAYOUTS
+from rainlib.sensors import Platform
+from rainlib.simulate.observe import observe
+from rainlib.simulate.orbit import Orbit
+from rainlib.simulate.scan import View, feed_of, sampling_group, views_of
+
+BLOCK_SCANS = 512  # observed at a time, which bounds the memory
+NOISE_SCANS = 32  # share one random stream
+TB_DECIMALS = 2  # PPS keeps hundredths of a kelvin
+
+
+@dataclass(frozen=True, eq=False)
+class Granule:
+    """Each group's view and its (scan, pixel, channel) kelvins, and the true rain on the swath's pixels."""
+
+    orbit: Orbit
+    views: list[View]
+    tb: list[np.ndarray]
+    rain_mm_h: np.ndarray
+
+    @property
+    def pixels(self) -> View:
+        """The view whose samples are the swath's pixels."""
+        instrument = self.orbit.platform.instrument
+        return self.views[LAYOUTS[instrument.name].index(sampling_group(instrument))]
+
+    @property
+    def number(self) -> int:
+        """Of the orbit, in six digits: before launch it counts back from a million."""
+        return int(self.orbit.revolutions(self.pixels.scan_time[0]) // 1) % 1_000_000
+
+    @property
+    def stamp(self) -> str:
+        """The period and the orbit, as in a PPS file's name."""
+        first, last = self.pixels.scan_time[[0, -1]].astype("datetime64[s]").tolist()
+        return f"{first:%Y%m%d-S%H%M%S}-E{last:%H%M%S}.{self.number:06d}"
+
+
+def measure(orbit: Orbit, scans: np.ndarray, weather: Any, bias: Mapping[str, float], seed: int) -> Granule:
+    """Observe the numbered scans, which ascend. ``bias`` is kelvins by channel."""
+    instrument, views = orbit.platform.instrument, views_of(orbit, scans)
+    feeds = [feed_of(instrument, group) for group in LAYOUTS[instrument.name]]
+    tb = [np.empty((*view.lat.shape, len(view.channels)), np.float32) for view in views]
+    rain = np.empty((scans.size, instrument.pixels), np.float32)
+    for start, stop in _blocks(scans):
+        rows = [slice(start * feed.scans, stop * feed.scans) for feed in feeds]
+        clean, rain[start:stop] = observe(weather, instrument, list(map(_part, views, rows)))
+        for index, (view, feed) in enumerate(zip(views, feeds, strict=True)):
+            noise = _noise(orbit.platform, index, view, feed.rows(scans[start:stop]), seed)
+            offset = np.array([bias.get(channel, 0) for channel in view.channels], np.float32)
+            tb[index][rows[index]] = (clean[index] + noise).round(TB_DECIMALS) + offset
+    return Granule(orbit, views, tb, rain)
+
+
+def _blocks(scans: np.ndarray) -> Iterator[tuple[int, int]]:
+    """Start and stop of even blocks of consecutive scans."""
+    for run in np.split(np.arange(scans.size), np.flatnonzero(np.diff(scans) > 1) + 1):
+        for block in np.array_split(run, -(-run.size // BLOCK_SCANS)):
+            yield int(block[0]), int(block[-1]) + 1
+
+
+def _part(view: View, rows: slice) -> View:
+    arrays = ("lat", "lon", "incidence_deg", "azimuth_deg", "scan_time")
+    return replace(view, **{name: getattr(view, name)[rows] for name in arrays})
+
+
+def _noise(platform: Platform, group: int, view: View, rows: np.ndarray, seed: int) -> np.ndarray:
+    """Gaussian kelvins for consecutive rows. A scan's depend on its number, and not on which others are drawn."""
+    shape = (NOISE_SCANS, view.lat.shape[1], len(view.channels))
+    draws = [
+        np.random.default_rng([seed, platform.index, group, stream]).standard_normal(shape, np.float32)
+        for stream in range(rows[0] // NOISE_SCANS, rows[-1] // NOISE_SCANS + 1)
+    ]
+    sigma = np.array([platform.instrument.channel(name).noise_k for name in view.channels], np.float32)
+    return np.concatenate(draws)[rows[0] % NOISE_SCANS :][: rows.size] * sigma

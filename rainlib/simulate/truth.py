@@ -1,0 +1,96 @@
+"""The true rain behind simulated granules: one netCDF file for each, in the folder ``truth`` beside them."""
+
+import io
+import os
+import re
+
+import numpy as np
+import xarray as xr
+
+from rainlib import storage
+from rainlib.errors import InputError, MissingError
+from rainlib.sensors import Platform, get_platform
+from rainlib.simulate.granule import Granule
+from rainlib.swath import PIXEL_DIMS
+from rainlib.windows import TimeLike, parse_time
+
+FOLDER = "truth"
+LONGEST_GRANULE = np.timedelta64(2, "h")  # no orbit takes longer
+
+_NAME = re.compile(r"truth\.(\w+)\.(\d{4})(\d\d)(\d\d)-S(\d\d)(\d\d)(\d\d)-E\d{6}\.\d{6}\.nc")
+_PACKED = {"zlib": True, "complevel": 1, "shuffle": True}
+_ENCODING = {
+    "rain_rate": _PACKED,
+    "lat": _PACKED,
+    "lon": _PACKED,
+    "scan_time": {"units": "milliseconds since 1970-01-01", "dtype": "int64"},
+}
+
+
+def truth_name(granule: Granule) -> str:
+    """The catalogue knows these names, and passes over the files without opening them."""
+    return f"truth.{granule.orbit.platform.name}.{granule.stamp}.nc"
+
+
+def truth_of(granule: Granule, seed: int | None) -> xr.Dataset:
+    """``seed`` is that of the ``Weather``, or None for a scene of another kind."""
+    view = granule.pixels
+    truth = _dataset(granule.orbit.platform, granule.rain_mm_h, view.lat, view.lon, view.scan_time)
+    return truth if seed is None else truth.assign_attrs(seed=seed)
+
+
+def encode_truth(truth: xr.Dataset) -> bytes:
+    return bytes(truth.to_netcdf(engine="h5netcdf", encoding=_ENCODING))
+
+
+def read_truth(directory: str | os.PathLike[str], platform: str, start: TimeLike, end: TimeLike) -> xr.Dataset:
+    """The true ``rain_rate(scan, pixel)`` of a platform's scans with ``start <= scan_time < end``, in order of time.
+
+    The pixels are those that the reader gives. ``Weather(truth.attrs["seed"])`` is the continuous field. A period
+    without scans gives a dataset without scans; a platform that was not simulated there is an error.
+    """
+    entry, first, last = get_platform(platform), parse_time(start), parse_time(end)
+    folder = f"{storage.absolute_url(directory)}/{FOLDER}"
+    starts = _starts(folder, entry)
+    parts = [_load(f"{folder}/{name}") for name, time in starts.items() if first - LONGEST_GRANULE < time < last]
+    parts = [part.isel(scan=(part.scan_time >= first) & (part.scan_time < last)) for part in parts]
+    parts = [part for part in parts if part.sizes["scan"]]
+    if not parts:
+        plane = np.empty((0, entry.instrument.pixels), np.float32)
+        return _dataset(entry, plane, plane, plane, np.empty(0, "datetime64[ns]"))
+    if len({part.attrs.get("seed") for part in parts}) > 1:
+        raise InputError(storage.public_url(folder), f"the files of {entry.name} were made with different seeds")
+    whole = xr.concat(parts, "scan")
+    return whole.isel(scan=np.unique(whole.scan_time.values, return_index=True)[1])
+
+
+def _starts(folder: str, platform: Platform) -> dict[str, np.datetime64]:
+    """The platform's files, and when each begins."""
+    starts = {
+        found[0]: np.datetime64(found.expand(r"\2-\3-\4T\5:\6:\7"))
+        for found in map(_NAME.fullmatch, storage.list_names(folder))
+        if found and found[1] == platform.name
+    }
+    if not starts:
+        raise MissingError(f"{storage.public_url(folder)}: it holds no true rain for {platform.name}")
+    return starts
+
+
+def _load(url: str) -> xr.Dataset:
+    content = io.BytesIO(storage.read_bytes(url))
+    try:
+        return xr.load_dataset(content, engine="h5netcdf")[list(_ENCODING)].drop_encoding()
+    except (OSError, ValueError, KeyError) as error:
+        raise InputError(storage.public_url(url), f"it is not a readable file of true rain ({error})") from error
+
+
+def _dataset(platform: Platform, rain: np.ndarray, lat: np.ndarray, lon: np.ndarray, time: np.ndarray) -> xr.Dataset:
+    return xr.Dataset(
+        {"rain_rate": (PIXEL_DIMS, rain, {"long_name": "simulated true rain in the footprint", "units": "mm h-1"})},
+        coords={
+            "lat": (PIXEL_DIMS, lat, {"standard_name": "latitude", "units": "degrees_north"}),
+            "lon": (PIXEL_DIMS, lon, {"standard_name": "longitude", "units": "degrees_east"}),
+            "scan_time": ("scan", time),
+        },
+        attrs={"platform": platform.name, "instrument": platform.instrument.name, "simulated": 1},
+    )
