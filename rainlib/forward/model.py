@@ -1,0 +1,131 @@
+"""Brightness temperatures at the top of the atmosphere, by frequency or by an instrument's channel."""
+
+from collections.abc import Sequence
+from dataclasses import fields
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rainlib.errors import UsageError
+from rainlib.forward import layers, solver
+from rainlib.forward.bulk import DEFAULT_MICROPHYSICS
+from rainlib.forward.columns import Atmosphere, Hydrometeors, checked, common_shape
+from rainlib.forward.particles import Microphysics
+from rainlib.forward.surface import Land, Sea
+from rainlib.sensors import Channel, Instrument
+
+BLOCK_CELLS = 16384  # columns times layers solved at once: their optics take 1.5 MB
+FREQUENCIES_GHZ = (1.0, 1000.0)
+STEEPEST_DEG = 89.0
+
+Batch = TypeVar("Batch", Atmosphere, Hydrometeors)
+
+
+def brightness_temperature(
+    atmosphere: Atmosphere,
+    hydrometeors: Hydrometeors,
+    surface: Sea | Land,
+    frequency_ghz: ArrayLike,
+    incidence_deg: ArrayLike,
+    microphysics: Microphysics = DEFAULT_MICROPHYSICS,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Vertical and horizontal Planck brightness temperature in K, each on (column, frequency, angle).
+
+    The atmosphere, the hydrometeors and the surface each hold one column, which serves for all, or the same number.
+    """
+    frequencies = checked("frequency_ghz", frequency_ghz, *FREQUENCIES_GHZ, 1)
+    angles = checked("incidence_deg", incidence_deg, 0, STEEPEST_DEG, 1)
+    depth = atmosphere.vapour_gm3.shape[1]
+    if hydrometeors.shape[1] not in (1, depth):
+        raise UsageError(f"the hydrometeors have {hydrometeors.shape[1]} layers, but the atmosphere has {depth}")
+    surface_k, emissivities = _surface(surface, frequencies, angles)
+    (columns,) = common_shape(
+        atmosphere_columns=atmosphere.vapour_gm3.shape[:1],
+        hydrometeor_columns=hydrometeors.shape[:1],
+        surface_columns=surface_k.shape,
+    )
+    result = np.empty((2, columns, len(frequencies), len(angles)))
+    step = max(BLOCK_CELLS // depth, 1)
+    for start in range(0, columns, step):
+        block = slice(start, min(start + step, columns))
+        air = _take(atmosphere, block)
+        parcels = layers.find_parcels(air, _take(hydrometeors, block), microphysics.melting)
+        gas_depths = layers.gas_depths(air, frequencies)
+        for index, frequency in enumerate(frequencies.tolist()):
+            optics = layers.layer_optics(gas_depths[..., index], parcels, frequency, microphysics)
+            ground = _rows(surface_k, block), _rows(emissivities[index], block).swapaxes(0, 1)
+            result[:, block, index] = solver.solve(
+                optics, air.temperature_k, *ground, frequency, angles, surface.lambertian
+            )
+    return result[0], result[1]
+
+
+def channel_temperature(
+    instrument: Instrument,
+    atmosphere: Atmosphere,
+    hydrometeors: Hydrometeors,
+    surface: Sea | Land,
+    microphysics: Microphysics = DEFAULT_MICROPHYSICS,
+    *,
+    channels: Sequence[str] | None = None,
+    incidence_deg: ArrayLike | None = None,
+) -> np.ndarray:
+    """Brightness temperature in K of the named channels (all by default), on (column, channel).
+
+    Each channel looks at its nominal angle, which is nadir for a sounder. Given ``incidence_deg``, all channels look at
+    each of those angles, and the result is on (column, angle, channel). A channel with sidebands is the mean of the
+    two. A quasi-vertical one is V cos^2(s) + H sin^2(s), s being the scan angle; a quasi-horizontal one the reverse.
+    """
+    chosen = _channels(instrument, channels)
+    if incidence_deg is None:
+        own = [instrument.incidence_deg if each.incidence_deg is None else each.incidence_deg for each in chosen]
+        angles, own_angle = np.unique(own, return_inverse=True)
+    else:
+        angles = checked("incidence_deg", incidence_deg, 0, STEEPEST_DEG, 1)
+    sidebands = [[each.frequency_ghz + side * each.sideband_ghz for each in chosen] for side in (-1, 1)]
+    frequencies, band = np.unique(np.ravel(sidebands), return_inverse=True)
+    both = brightness_temperature(atmosphere, hydrometeors, surface, frequencies, angles, microphysics)
+    v, h = ((values[:, band[: len(chosen)]] + values[:, band[len(chosen) :]]) / 2 for values in both)
+    turned = np.sin(np.radians(instrument.scan_angle(angles))) ** 2
+    shares = {"v": np.ones_like(turned), "h": np.zeros_like(turned), "qv": 1 - turned, "qh": turned}
+    mixed = h + np.array([shares[each.polarisation] for each in chosen]) * (v - h)
+    if incidence_deg is None:
+        return mixed[:, np.arange(len(chosen)), own_angle]
+    return np.ascontiguousarray(mixed.swapaxes(1, 2))
+
+
+def _channels(instrument: Instrument, names: Sequence[str] | None) -> Sequence[Channel]:
+    if names is None:
+        return instrument.channels
+    if isinstance(names, str) or len(names) == 0 or not set(names) <= set(instrument.channel_names):
+        raise UsageError(
+            f"channels must list some of {instrument.name}'s ({', '.join(instrument.channel_names)}), not {names!r}"
+        )
+    return [instrument.channel(name) for name in names]
+
+
+def _surface(surface: Sea | Land, frequencies: np.ndarray, angles: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:
+    """The temperature on (column,), and for each frequency the emissivity on (column, V and H, angle)."""
+    temperature = checked("the surface's temperature_k", surface.temperature_k, 100, 400, 1)
+    directions = np.concatenate([solver.STREAM_ANGLES_DEG, angles])
+    emissivities = [np.stack(surface.emissivity(frequency, directions), axis=1) for frequency in frequencies.tolist()]
+    for emissivity in emissivities:
+        if not np.isfinite(emissivity).all():
+            raise UsageError("the surface has a missing value: its wind, salinity and emissivity must be numbers")
+        temperature = np.broadcast_to(temperature, len(emissivity)) if len(temperature) == 1 else temperature
+    return temperature, emissivities
+
+
+def _rows(values: np.ndarray, block: slice) -> np.ndarray:
+    if len(values) == 1:
+        return np.broadcast_to(values, (block.stop - block.start, *values.shape[1:]))
+    return values[block]
+
+
+def _take(batch: Batch, block: slice) -> Batch:
+    """Some of the columns, which need no second check."""
+    part = object.__new__(type(batch))
+    for field in fields(batch):
+        object.__setattr__(part, field.name, _rows(getattr(batch, field.name), block))
+    return part
