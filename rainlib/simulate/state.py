@@ -1,0 +1,107 @@
+"""What the simulator knows about the air and the surface at a point, and scenes made by hand."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rainlib.environment import climate
+
+SETTLED_KM = 40.0  # side of the square about a point for which ``State.unsettled`` speaks
+
+
+@dataclass(frozen=True)
+class State:
+    """Arrays of one shape, float32 but for the last. Heights are above the surface."""
+
+    rain: np.ndarray  # mm/h; it falls as snow where the freezing level is 0
+    convective: np.ndarray  # share, 0..1
+    cloud_water: np.ndarray  # kg m-2
+    ice: np.ndarray  # kg m-2 of snow and graupel aloft
+    storm_height: np.ndarray  # km; under the freezing level in a warm shower
+    intercept_scale: np.ndarray  # of Marshall and Palmer's N0: above 1, smaller drops at the same rate
+    wind_speed: np.ndarray  # m/s
+    water_vapour: np.ndarray  # kg m-2
+    freezing_level: np.ndarray  # km
+    sea_temperature: np.ndarray  # K
+    land_temperature: np.ndarray  # K, of land and of sea ice
+    land_fraction: np.ndarray
+    sea_ice: np.ndarray  # share of the water
+    desert: np.ndarray  # share of the snow-free land
+    snow_cover: np.ndarray  # share of the land
+    unsettled: np.ndarray  # False promises no rain, no shore and only smooth change within SETTLED_KM
+
+    def select(self, index: np.ndarray) -> "State":
+        return State(**{field.name: getattr(self, field.name)[index] for field in fields(self)})
+
+
+class HasState(Protocol):
+    def state(self, lat: ArrayLike, lon: ArrayLike, time: ArrayLike) -> State: ...
+
+
+def typical_cloud_water(rain: np.ndarray, freezing_level: np.ndarray) -> np.ndarray:
+    """Median kg m-2 in rain. Ours, adjusted until simulated GMI resembles the radar matchups."""
+    return (0.13 + 0.03 * freezing_level) * (1 + 1.0 * np.sqrt(np.minimum(rain, 25)))
+
+
+def typical_ice(rain: np.ndarray, freezing_level: np.ndarray) -> np.ndarray:
+    """Median kg m-2 above rain that reaches the freezing level. Ours, adjusted in the same way."""
+    return (0.8 + 0.05 * freezing_level) * (0.15 + 0.2 * rain**0.8)
+
+
+def typical_convective(rain: np.ndarray) -> np.ndarray:
+    """Half convective at 12 mm/h, near the 40 dBZ at which radar classifications call any echo convective."""
+    return rain**2 / (rain**2 + 12.0**2)
+
+
+def typical_storm_height(rain: np.ndarray, freezing_level: np.ndarray) -> np.ndarray:
+    return freezing_level + 3 + 0.3 * freezing_level * (1 + 2 * typical_convective(rain))
+
+
+Field = ArrayLike | Callable[[np.ndarray, np.ndarray, np.ndarray], ArrayLike]
+
+
+class Scene:
+    """Weather made by hand: a tropical ocean without rain, but for the fields of ``State`` that are given.
+
+    Each is a number or a function of (lat, lon, time). Vapour and freezing level follow the sea's temperature, and
+    cloud, ice and storm height follow the rain, unless they are given too.
+
+    >>> gale = Scene(wind_speed=20)
+    >>> shower = Scene(rain=lambda lat, lon, time: 3.0 * (np.hypot(lat, lon) < 0.1), storm_height=2.5)
+    """
+
+    def __init__(self, **given: Field) -> None:
+        names = [field.name for field in fields(State)]
+        if unknown := sorted(set(given) - set(names)):
+            raise TypeError(f"A scene has no {', '.join(unknown)}. Its fields are {', '.join(names)}.")
+        self.given = given
+
+    def rain(self, lat: ArrayLike, lon: ArrayLike, time: ArrayLike) -> np.ndarray:
+        return self.state(lat, lon, time).rain
+
+    def state(self, lat: ArrayLike, lon: ArrayLike, time: ArrayLike) -> State:
+        lats, lons, times = np.broadcast_arrays(lat, lon, np.asarray(time, "datetime64[ms]"))
+        made: dict[str, np.ndarray] = {}
+
+        def field(name: str, default: ArrayLike) -> np.ndarray:
+            value = self.given.get(name, default)
+            value = value(lats, lons, times) if callable(value) else value
+            made[name] = np.full(lats.shape, value, bool if name == "unsettled" else np.float32)
+            return made[name]
+
+        rain, sea = field("rain", 0), field("sea_temperature", 300)
+        vapour = field("water_vapour", 50 * np.exp(0.055 * (sea - 300)))
+        level = field("freezing_level", climate.freezing_level(sea - 1, vapour, 0 * sea))
+        height = field("storm_height", typical_storm_height(rain, level))
+        field("cloud_water", np.where(rain > 0, typical_cloud_water(rain, level), 0.03))
+        field("ice", typical_ice(rain, level) * (rain > 0) * np.clip((height - level) / 2, 0, 1))
+        field("convective", typical_convective(rain))
+        field("land_temperature", sea)
+        for name, default in {"intercept_scale": 1, "wind_speed": 6, "unsettled": True}.items():
+            field(name, default)
+        for name in ("land_fraction", "sea_ice", "desert", "snow_cover"):
+            field(name, 0)
+        return State(**made)
