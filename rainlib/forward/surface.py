@@ -12,10 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rainlib.errors import UsageError
-from rainlib.forward import permittivity
+from rainlib.forward import facets, permittivity
 
-SLOPE_VARIANCE_S_M = 0.00512  # both directions together, per m/s of wind (Cox and Munk 1954)
-SLOPE_SHARE, SLOPE_SHARE_PER_GHZ = 0.3, 0.02  # of that variance, in waves long enough to be facets (Wilheit 1979)
 FOAM_COVER, FOAM_EXPONENT = 1.95e-5, 2.55  # area fraction against wind in m/s (Monahan and O'Muircheartaigh 1986)
 FOAM_EMISSIVITY = 0.93  # nearly black, as FASTEM takes it at nadir
 
@@ -45,16 +43,27 @@ class Sea:
 
     @property
     def lambertian(self) -> bool:
-        """The sea reflects as a mirror."""
+        """The sea is solved as a mirror."""
         return False
 
-    def emissivity(self, frequency_ghz: float, incidence_deg: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
-        """Vertical and horizontal emissivity, each (column or 1, angle)."""
+    def emissivity(
+        self, frequency_ghz: float, incidence_deg: ArrayLike, optical_depth: ArrayLike | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Vertical and horizontal emissivity, each (column or 1, angle).
+
+        Given the atmosphere's vertical ``optical_depth`` (per column), it is the apparent emissivity instead: that of
+        a mirror as bright as the rough sea, which reflects warmer sky from nearer the horizon.
+        """
+        _require("the frequency in GHz", frequency_ghz, 0.5, 1000)
         physical = facets_and_foam(self, frequency_ghz, incidence_deg)
         spectral, state, view = correction_terms(self, frequency_ghz, incidence_deg)
         shift = state @ (np.tensordot(spectral, _correction(), 1) @ view)
-        v, h = physical * (1 + (1 - physical) * shift)
-        return v, h
+        emitted = physical * (1 + (1 - physical) * shift)
+        if optical_depth is not None:
+            _, wind, depth = _columns(self.temperature_k, self.wind_speed, optical_depth)
+            contrast = facets.sky_contrast(frequency_ghz, wind[:, 0], depth[:, 0], _radians(incidence_deg))
+            emitted = np.maximum(1 - (1 - emitted) * contrast, 0)
+        return emitted[0], emitted[1]
 
 
 @dataclass(frozen=True)
@@ -75,66 +84,42 @@ class Land:
         if self.emissivity_h is not None:
             _require("an emissivity", self.emissivity_h, 0, 1)
 
-    def emissivity(self, frequency_ghz: float, incidence_deg: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
-        """Vertical and horizontal emissivity, each (column or 1, angle)."""
+    def emissivity(
+        self, frequency_ghz: float, incidence_deg: ArrayLike, optical_depth: ArrayLike | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Vertical and horizontal emissivity, each (column or 1, angle). The sky's optical depth has no effect."""
         horizontal = self.emissivity_v if self.emissivity_h is None else self.emissivity_h
         _, v, h = _columns(self.temperature_k, self.emissivity_v, horizontal)
         angles = _radians(incidence_deg).size
         return v.repeat(angles, axis=1), h.repeat(angles, axis=1)
 
 
-def fresnel(medium: np.ndarray, cosine: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """V and H emissivity of a flat medium of this permittivity, at this cosine of the incidence angle."""
-    real, loss = medium.real, medium.imag
-    # p + iq is the root of (permittivity - sin^2), in real arithmetic, which is several times faster.
-    shifted = real - 1 + cosine * cosine
-    p = np.sqrt((np.sqrt(shifted * shifted + loss * loss) + shifted) / 2)
-    q = loss / (2 * p)
-    v = 4 * cosine * (real * p + loss * q) / ((real * cosine + p) ** 2 + (loss * cosine + q) ** 2)
-    return v, 4 * cosine * p / ((cosine + p) ** 2 + q * q)
-
-
 def facets_and_foam(sea: Sea, frequency_ghz: float, incidence_deg: ArrayLike) -> np.ndarray:
     """The sea's emissivity before the correction: (V and H, column, angle)."""
     temperature, wind, salinity = _columns(sea.temperature_k, sea.wind_speed, sea.salinity_psu)
     medium = permittivity.sea_water(frequency_ghz, temperature, salinity)
-    water = _facets(medium, _slope(frequency_ghz, wind), _radians(incidence_deg))
-    foam = np.minimum(FOAM_COVER * wind**FOAM_EXPONENT, 1)
-    return water + foam * (FOAM_EMISSIVITY - water)
+    water = facets.emissivity(medium, facets.rms_slope(frequency_ghz, wind), _radians(incidence_deg))
+    foam = _foam_cover(wind)
+    return (1 - foam) * water + foam * FOAM_EMISSIVITY
 
 
 def correction_terms(sea: Sea, frequency_ghz: float, incidence_deg: ArrayLike) -> tuple[np.ndarray, ...]:
     """The correction's factors: in frequency (term), state (column, term) and view (V and H, term, angle).
 
-    The correction stands for ripples and for FASTEM's own permittivity. V and H share it at nadir.
+    The correction stands for ripples and for FASTEM's own permittivity. V and H share it at nadir,
+    and foam hides it.
     """
     temperature, wind, _ = _columns(sea.temperature_k, sea.wind_speed, sea.salinity_psu)
     spectral = np.log(np.clip(frequency_ghz, *FITTED_GHZ) / 30) ** np.arange(CORRECTION_SHAPE[0])
     warmth, breeze = (np.clip(temperature, *FITTED_SST_K) - 290) / 15, np.minimum(wind / FITTED_WIND_M_S, 1)
-    state = np.hstack([np.ones_like(warmth), warmth, breeze, breeze * breeze])
+    state = (1 - _foam_cover(wind)) * np.hstack([np.ones_like(warmth), warmth, breeze, breeze * breeze])
     slant = np.sin(np.minimum(_radians(incidence_deg), np.radians(FITTED_INCIDENCE_DEG))) ** 2
     one, zero = np.ones_like(slant), np.zeros_like(slant)
     return spectral, state, np.array([[one, slant, slant**2, zero, zero], [one, zero, zero, slant, slant**2]])
 
 
-def _slope(frequency_ghz: float, wind: np.ndarray) -> np.ndarray:
-    """The facets' rms slope in one direction."""
-    return np.sqrt(min(SLOPE_SHARE + SLOPE_SHARE_PER_GHZ * frequency_ghz, 1) * SLOPE_VARIANCE_S_M * wind / 2)
-
-
-def _facets(medium: np.ndarray, slope: np.ndarray, incidence: np.ndarray) -> np.ndarray:
-    """Fresnel emissivity averaged over Gaussian slopes, by two Gauss-Hermite nodes in each direction.
-
-    Left and right tilts look alike, so two facets suffice: one leans to the viewer and one away. Each counts by
-    the area that it shows, and its tilt to the side turns a share of each polarisation into the other.
-    """
-    cosine, sine = np.cos(incidence), np.sin(incidence)
-    lean = np.stack([slope, -slope])
-    shown = np.maximum(cosine + lean * sine, 0)
-    v, h = fresnel(medium, shown / np.sqrt(1 + 2 * slope * slope))
-    turned = slope * slope / np.maximum((sine - lean * cosine) ** 2 + slope * slope, np.finfo(float).tiny)
-    exchange, weight = turned * (v - h), shown / shown.sum(axis=0)
-    return np.stack([(weight * (v - exchange)).sum(axis=0), (weight * (h + exchange)).sum(axis=0)])
+def _foam_cover(wind: np.ndarray) -> np.ndarray:
+    return np.minimum(FOAM_COVER * wind**FOAM_EXPONENT, 1)
 
 
 @cache
