@@ -50,28 +50,24 @@ def sky_contrast(
     Facets reflect sky from nearer the horizon, which is warmer, so the ratio is mostly below 1. It is 1 in a calm.
     The wind and the zenith's optical depth are 1-D, one per column.
     """
-    table = _contrast_table(float(frequency_ghz), tuple(incidence_rad))
+    table = np.stack([_contrast_table(float(frequency_ghz), angle) for angle in incidence_rad], axis=-1)
     i, windier = _place(np.sqrt(wind_speed), ROOT_WIND)
     j, deeper = _place(np.log(np.maximum(optical_depth, np.finfo(float).tiny)), LOG_DEPTH)
     calm, rough = ((1 - deeper) * table[:, row, j] + deeper * table[:, row, j + 1] for row in (i, i + 1))
     return calm + windier * (rough - calm)
 
 
-@lru_cache(maxsize=256)
-def _contrast_table(frequency_ghz: float, incidence_rad: tuple[float, ...]) -> np.ndarray:
-    """(V and H, wind, optical depth, angle)."""
-    medium = permittivity.sea_water(frequency_ghz, USUAL_SEA_K)
+@lru_cache(maxsize=512)
+def _contrast_table(frequency_ghz: float, incidence_rad: np.float64) -> np.ndarray:
+    """(V and H, wind, optical depth)."""
     slope = rms_slope(frequency_ghz, ROOT_WIND**2)[:, None]
-    lean, depth = slope * LEANS, np.exp(LOG_DEPTH)
-    table = np.empty((2, ROOT_WIND.size, LOG_DEPTH.size, len(incidence_rad)))
-    for index, angle in enumerate(np.array(incidence_rad)):
-        shown, emitted = _facet(medium, lean, slope, angle)
-        weight = np.exp(-(LEANS**2) / 2) * shown * (1 - emitted)
-        # A ray sent below the horizon glances off the sea once more.
-        sky_cosine = np.abs(2 * shown / (1 + lean * lean + slope * slope) - np.cos(angle))
-        seen = np.einsum("pwl,wld->pwd", weight, _contrast(depth / np.maximum(sky_cosine, 1e-9)[..., None]))
-        table[..., index] = seen / weight.sum(axis=-1, keepdims=True) / _contrast(depth / np.cos(angle))
-    return table
+    lean, depth, cosine = slope * LEANS, np.exp(LOG_DEPTH), np.cos(incidence_rad)
+    shown, emitted = _facet(permittivity.sea_water(frequency_ghz, USUAL_SEA_K), lean, slope, np.asarray(incidence_rad))
+    weight = np.exp(-(LEANS**2) / 2) * shown * (1 - emitted)
+    # A ray sent below the horizon glances off the sea once more.
+    sky_cosine = np.abs(2 * shown / (1 + lean * lean + slope * slope) - cosine)
+    seen = weight.swapaxes(0, 1) @ _contrast(depth / np.maximum(sky_cosine, 1e-9)[..., None])
+    return seen.swapaxes(0, 1) / weight.sum(axis=-1, keepdims=True) / _contrast(depth / cosine)
 
 
 def _contrast(slant_depth: np.ndarray) -> np.ndarray:
