@@ -8,6 +8,7 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from rainlib.errors import InputError, UsageError
 from rainlib.forward import mie
@@ -26,6 +27,9 @@ COLUMNS = {
 }
 FREQUENCY_TOLERANCE = 1e-6  # relative: scatdb was written in single precision
 SIZE_BIN = 0.02  # in log diameter: particles as close as this (aggregates come in hundreds) are averaged
+LARGE_SHARE = 1 / 3  # of the largest diameter: from here up, particles show how the habit goes on growing
+SPAN_EXPONENTS = (1.0, 2.0)  # of span against solid diameter: from a fixed shape to mass growing as span^1.5
+SMALLEST_RADIUS_UM, LONGEST_SPAN_MM = 1.0, 100.0  # a size beyond these was given in another unit
 LOOSE_SPHERE_INDEX = 1.05  # so near air that the asymmetry grows steadily with size
 
 
@@ -63,6 +67,8 @@ class DdaTable:
         habit = _choose_habit(sorted(set(habits.astype(int).tolist())), habit, name)
         chosen = frame[habits == habit]
         positive = [_numbers(chosen[c], name, "a positive number", lambda v: v > 0) for c in COLUMNS if c != "g"]
+        _numbers(chosen["max_dimension_mm"], name, f"under {LONGEST_SPAN_MM:g} mm", lambda v: v < LONGEST_SPAN_MM)
+        _numbers(chosen["aeffum"], name, f"at least {SMALLEST_RADIUS_UM:g} micron", lambda v: v >= SMALLEST_RADIUS_UM)
         asymmetry = _numbers(chosen["g"], name, "a number between -1 and 1", lambda value: abs(value) < 1)
         rows = np.column_stack([*positive, asymmetry]) * [factor for _, factor in COLUMNS.values()]
         rows = rows[np.lexsort(rows.T[::-1])]
@@ -90,19 +96,28 @@ class DdaTable:
         return [(1 - weight, rows[rows.frequency_ghz == below]), (weight, rows[rows.frequency_ghz == above])]
 
 
-def cross_sections(
-    table: DdaTable, frequency_ghz: float, temperature_k: np.ndarray, solid_mm: np.ndarray
-) -> np.ndarray:
-    """The optics in mm2 (see `mie`) of particles with these solid diameters, shaped (temperature, size, 12).
+def maximum_dimension(table: DdaTable, solid_mm: np.ndarray) -> np.ndarray:
+    """The span in mm of the habit's particles at any size, by a power law fitted to the table's larger ones."""
+    rows = table.particles()
+    large = rows[rows.solid_mm >= LARGE_SHARE * rows.solid_mm.max()]
+    size, span = np.log([large.solid_mm, large.maximum_mm])
+    exponent = np.clip(np.polyfit(size, span, 1)[0], *SPAN_EXPONENTS) if np.ptp(size) > SIZE_BIN else 1.0
+    return np.minimum(np.exp(span.mean() + exponent * (np.log(solid_mm) - size.mean())), LONGEST_SPAN_MM)
 
-    Cross-sections are power laws of size and frequency between the table's rows. Temperature is held at its limits.
+
+def cross_sections(
+    table: DdaTable, frequency_ghz: float, temperature_k: np.ndarray, solid_mm: np.ndarray, guide: np.ndarray
+) -> np.ndarray:
+    """The optics in mm2 (see `mie`) of particles with these ascending solid diameters, shaped (temperature, size, 12).
+
+    Cross-sections are power laws of size and frequency between the table's rows, and temperature is held at its
+    limits. Beyond the table's sizes they continue in proportion to `guide`, the optics (size, 12) of like particles.
     """
-    log_absorption, log_scattering, asymmetry = np.sum(
-        [weight * _at_temperatures(rows, temperature_k, solid_mm) for weight, rows in table.neighbours(frequency_ghz)],
-        axis=0,
-    )
-    scattering = np.exp(log_scattering)[..., None]
-    return np.concatenate([np.exp(log_absorption)[..., None] + scattering, scattering * _phase_matrix(asymmetry)], -1)
+    total, scattered, forward = guide[:, [mie.EXTINCTION, mie.SCATTERING, mie.FIRST_MOMENT]].T
+    trend = _logarithms(solid_mm, total - scattered, scattered, forward / (3 * scattered))
+    logs = [weight * _at_temperatures(rows, temperature_k, trend) for weight, rows in table.neighbours(frequency_ghz)]
+    absorption, scattering, spread = np.exp(np.sum(logs, axis=0))
+    return np.dstack([absorption + scattering, scattering[..., None] * _phase_matrix(1 - spread)])
 
 
 def _numbers(column: pd.Series, name: str, wanted: str, allowed: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
@@ -123,26 +138,26 @@ def _choose_habit(habits: list[int], habit: int | None, name: str) -> int:
     return int(habit)
 
 
-def _at_temperatures(rows: pd.DataFrame, temperature_k: np.ndarray, solid_mm: np.ndarray) -> np.ndarray:
-    """Log absorption, log scattering and asymmetry from the rows of one frequency, shaped (3, temperature, size)."""
-    known = np.unique(rows.temperature_k)
+def _logarithms(solid_mm: ArrayLike, absorption: ArrayLike, scattering: ArrayLike, asymmetry: ArrayLike) -> np.ndarray:
+    """The form in which particles are interpolated: the logarithms of size, both cross-sections and 1 - g."""
+    return np.log(np.stack([solid_mm, absorption, scattering, 1 - np.asarray(asymmetry)]))
+
+
+def _at_temperatures(rows: pd.DataFrame, temperature_k: np.ndarray, trend: np.ndarray) -> np.ndarray:
+    """The last three `_logarithms` from the rows of one frequency, shaped (3, temperature, size)."""
+    logs = _logarithms(rows.solid_mm, rows.absorption_mm2, rows.scattering_mm2, rows.asymmetry)
+    known, group = np.unique(rows.temperature_k, return_inverse=True)
     weights = np.column_stack([np.interp(temperature_k, known, unit) for unit in np.eye(known.size)])
-    return weights @ np.stack([_at_sizes(rows[rows.temperature_k == one], solid_mm) for one in known], axis=1)
+    return weights @ np.stack([_at_sizes(logs[:, group == one], trend) for one in range(known.size)], axis=1)
 
 
-def _at_sizes(rows: pd.DataFrame, solid_mm: np.ndarray) -> np.ndarray:
-    """Log absorption, log scattering and asymmetry from the rows of one frequency and temperature.
-
-    What lies beyond the table is ours: a smaller particle follows Rayleigh's laws, and a larger one counts as its
-    mass in particles of the largest size.
-    """
-    logs = np.log([rows.solid_mm, rows.absorption_mm2, rows.scattering_mm2])
+def _at_sizes(logs: np.ndarray, trend: np.ndarray) -> np.ndarray:
+    """Carry the `_logarithms` of one frequency and temperature to the sizes of `trend`, and follow it beyond them."""
     _, group, count = np.unique(np.round(logs[0] / SIZE_BIN), return_inverse=True, return_counts=True)
-    known, *means = (np.bincount(group, values) / count for values in (*logs, rows.asymmetry))
-    size = np.log(solid_mm)
-    absorption, scattering, asymmetry = (np.interp(size, known, values) for values in means)
-    under, over = np.minimum(size - known[0], 0), np.maximum(size - known[-1], 0)
-    return np.array([absorption + 3 * (under + over), scattering + 6 * under + 3 * over, asymmetry * np.exp(2 * under)])
+    known, *means = (np.bincount(group, values) / count for values in logs)
+    size, nearest = trend[0], np.clip(trend[0], known[0], known[-1])
+    beyond = trend[1:] - [np.interp(nearest, size, values) for values in trend[1:]]
+    return beyond + [np.interp(size, known, values) for values in means]
 
 
 def _phase_matrix(asymmetry: np.ndarray) -> np.ndarray:

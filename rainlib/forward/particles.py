@@ -14,10 +14,10 @@ import numpy as np
 from rainlib.errors import UsageError
 from rainlib.forward import dda, ice, mie, permittivity, sizes
 from rainlib.forward.dda import DdaTable
+from rainlib.forward.permittivity import MELTING_POINT_K
 
 __all__ = ["Microphysics"]
 
-MELTING_POINT_K = 273.15
 STATES = 17
 LIQUID_K = np.linspace(233.15, 313.15, STATES)
 FROZEN_K = np.linspace(193.15, MELTING_POINT_K, STATES)
@@ -25,6 +25,7 @@ MELTED_FRACTION = np.linspace(0, 1, STATES)
 CLOUD_DROP_MM = np.array([0.02])  # so far under the wavelength that only the mass matters
 SNOW_SPEED_M_S = 1.0  # dry aggregates of any size (Locatelli and Hobbs 1974)
 ICE_IN_SNOW = sizes.SNOW_DENSITY_KGM3 / ice.ICE_DENSITY_KGM3  # by volume
+GUIDE_SOFTNESS, GUIDE_K = 0.25, 253.15  # the spheres that continue a DDA table; Liu (2004) finds 0.2 to 0.5
 INTERCEPT_SCALES = (0.01, 100.0)  # wider than disdrometers find
 KEPT_FREQUENCIES = 128
 
@@ -79,7 +80,9 @@ def frozen(frequency_ghz: float, softness: float | None, table: DdaTable | None)
     """Ice particles at FROZEN_K, whatever their shape with the mass of 200 kg m-3 spheres of sizes.FLAKE_MM."""
     solid = sizes.FLAKE_MM * np.cbrt(ICE_IN_SNOW)
     if table is not None:
-        return dda.cross_sections(table, frequency_ghz, FROZEN_K, solid)
+        diameter = ice.soft_diameter(solid, dda.maximum_dimension(table, solid), GUIDE_SOFTNESS)
+        guide = ice.cross_sections(frequency_ghz, GUIDE_K, solid, diameter)
+        return dda.cross_sections(table, frequency_ghz, FROZEN_K, solid, guide)
     diameter = sizes.FLAKE_MM if softness is None else ice.soft_diameter(solid, ice.maximum_dimension(solid), softness)
     return ice.cross_sections(frequency_ghz, FROZEN_K[:, None], solid, diameter)
 
