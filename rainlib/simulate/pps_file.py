@@ -18,6 +18,8 @@ GZIP_LEVEL = 1  # noisy floats shrink little further at higher levels
 FILL = {"f4": -9999.9, "f8": -9999.9, "i2": -9999, "i1": -99}
 SIGNED_INCIDENCE = {"mhs"}  # negative in the first half of a scan
 ANGLE_PER_CHANNEL = {("tmi", "S1")}  # other groups have one incidence angle for all their channels
+SINGULAR_DEGREE = {(name, f"S{n}") for name in ("amsre", "amsr2") for n in range(1, 5)}  # as their positions' unit
+_DEGREE = {"Units": np.bytes_("degree"), "units": np.bytes_("degree")}
 
 _SCAN, _PLANE, _ANGLES = ("nscan",), ("nscan", "npixel"), ("nscan", "npixel", "nchUIA")
 DATASETS = {  # type, dimensions and units
@@ -61,6 +63,9 @@ def _write_group(node: h5py.Group, orbit: Orbit, group: Group, view: View, tb: n
     arrays |= _geometry(orbit, group, view) | _scan_time(view.scan_time) | _spacecraft(orbit, view.scan_time)
     for path, values in arrays.items():
         _write_dataset(node, path, values, suffix=group.name[1:])
+    if (instrument.name, group.name) in SINGULAR_DEGREE:
+        for path in ("Latitude", "Longitude"):
+            node[path].attrs.update(_DEGREE)
     node["Tc"].attrs["LongName"] = np.bytes_(pps_header.describe_channels(instrument, group))
     index = ",".join(map(str, arrays["incidenceAngleIndex"][0]))
     node.attrs[f"{group.name}_IncidenceAngleIndex"] = pps_header.entries({"IncidenceAngleIndex": index})
@@ -99,7 +104,7 @@ def _scan_time(time: np.ndarray) -> dict[str, np.ndarray]:
         "Year": clock.year,
         "Month": clock.month,
         "DayOfMonth": clock.day,
-        "DayOfYear": clock.dayofyear,
+        "DayOfYear": clock.day_of_year,
         "Hour": clock.hour,
         "Minute": clock.minute,
         "Second": clock.second,

@@ -36,7 +36,7 @@ def granule_name(granule: Granule) -> str:
 
 def file_attributes(granule: Granule) -> dict[str, np.bytes_]:
     """They claim no DOI, input or calibration, and hold no clock time, so that equal runs give equal files."""
-    records = {
+    records: dict[str, Mapping[str, object]] = {
         "FileHeader": _file_header(granule),
         "FileInfo": {"DataFormatVersion": "7e", "MetadataVersion": "7e", "MetadataStyle": "PVL"},
         "InputRecord": {"InputFileNames": "", "InputAlgorithmVersions": f"rainlib {__version__}"},

@@ -18,8 +18,8 @@ FOLDER = "truth"
 LONGEST_GRANULE = np.timedelta64(2, "h")  # no orbit takes longer
 
 _NAME = re.compile(r"truth\.(\w+)\.(\d{4})(\d\d)(\d\d)-S(\d\d)(\d\d)(\d\d)-E\d{6}\.\d{6}\.nc")
-_PACKED = {"zlib": True, "complevel": 1, "shuffle": True}
-_ENCODING = {
+_PACKED: dict[str, object] = {"zlib": True, "complevel": 1, "shuffle": True}
+_ENCODING: dict[str, dict[str, object]] = {
     "rain_rate": _PACKED,
     "lat": _PACKED,
     "lon": _PACKED,
