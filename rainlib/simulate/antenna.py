@@ -12,10 +12,10 @@ SIGMA_PER_WIDTH = 1 / math.sqrt(8 * math.log(2))  # of the half-power width
 REACH = 3.0  # standard deviations; 1.1 % of the pattern lies beyond
 NODES = 4  # along the side of a fine cell
 MIN_SIGMA_NODES = 0.42  # a narrower beam would slip between the nodes
-BROAD_SIGMA_CELLS = 0.6  # a broader beam needs only the means of cells
+BROAD_SIGMA_CELLS = 0.55  # a broader beam needs only the means of cells
 GAIN_STEPS = 1024
 GAIN = np.exp(-0.5 * REACH**2 * (np.arange(GAIN_STEPS) + 0.5) / GAIN_STEPS).astype(np.float32)
-CHUNK = 32768  # points sampled at once, which bounds the memory and suits the processor's cache
+CHUNK = 16384  # points sampled at once, which bounds the memory and suits the processor's cache
 
 # (x, y) in cells -> values (point, plane), and whether the field may be rough there
 Sampler = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
@@ -27,9 +27,8 @@ class Patch:
 
     origin: np.ndarray  # x and y of the first corner
     corners: np.ndarray  # (x, y, plane)
-    slot: np.ndarray  # (x, y): a cell's place in the next two, or -1 if it is smooth
-    nodes: np.ndarray  # (slot, node, plane)
-    means: np.ndarray  # (slot, 1, plane)
+    slot: np.ndarray  # (x, y): a cell's place in ``nodes``, or -1 if it is smooth
+    nodes: np.ndarray  # (slot, node, plane); after the nodes comes their mean
 
     def seen(self, beams: np.ndarray, planes: slice, weights: np.ndarray) -> np.ndarray:
         """(beam, value): the planes through each beam, every run of them then summed with (beam, run) weights.
@@ -38,7 +37,7 @@ class Patch:
         """
         out = np.empty((beams.shape[1], (planes.stop - planes.start) // weights.shape[1]), np.float32)
         beams, weights = np.ascontiguousarray(beams, np.float32), np.ascontiguousarray(weights, np.float32)
-        _convolve(self.origin, self.corners, self.slot, self.nodes, self.means, beams, planes.start, weights, GAIN, out)
+        _convolve(self.origin, self.corners, self.slot, self.nodes, beams, planes.start, weights, GAIN, out)
         return out
 
 
@@ -64,7 +63,7 @@ def sample_patch(x: np.ndarray, y: np.ndarray, sigma: np.ndarray, sampler: Sampl
     dx, dy = (np.indices((NODES, NODES)).reshape(2, -1) + 0.5) / NODES
     fine = _in_chunks(sampler, (i[:, None] + origin[0] + dx).ravel(), (j[:, None] + origin[1] + dy).ravel())[0]
     nodes = fine.reshape(i.size, NODES**2, values.shape[1])
-    return Patch(origin, corners, slot, nodes, nodes.mean(axis=1, keepdims=True))
+    return Patch(origin, corners, slot, np.concatenate([nodes, nodes.mean(axis=1, keepdims=True)], axis=1))
 
 
 def _any_of_four(mask: np.ndarray, shift: int) -> np.ndarray:
@@ -78,18 +77,19 @@ def _in_chunks(sampler: Sampler, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarr
     return np.concatenate([values for values, _ in parts]), np.concatenate([rough for _, rough in parts])
 
 
-@numba.njit(cache=True, nogil=True, fastmath={"contract"}, error_model="numpy")
+@numba.njit(cache=True, nogil=True, fastmath={"contract"}, error_model="numpy", forceinline=True)
 def _add_bilinear(
     corners: np.ndarray, i: int, j: int, u: float, v: float, weight: float, first: int, total: np.ndarray
 ) -> None:
+    a, b, c, d = np.uint64(i), np.uint64(i + 1), np.uint64(j), np.uint64(j + 1)
     for p in range(total.size):
         q = np.uint64(first + p)
-        near = corners[i, j, q] + v * (corners[i, j + 1, q] - corners[i, j, q])
-        far = corners[i + 1, j, q] + v * (corners[i + 1, j + 1, q] - corners[i + 1, j, q])
+        near = corners[a, c, q] + v * (corners[a, d, q] - corners[a, c, q])
+        far = corners[b, c, q] + v * (corners[b, d, q] - corners[b, c, q])
         total[p] += weight * (near + u * (far - near))
 
 
-@numba.njit(cache=True, nogil=True)
+@numba.njit(cache=True, nogil=True, forceinline=True)
 def _any_rough(slot: np.ndarray, i0: int, i1: int, j0: int, j1: int) -> bool:
     for i in range(i0, i1):
         for j in range(j0, j1):
@@ -104,14 +104,13 @@ def _convolve(  # noqa: C901 (one nest of loops, from beams down to planes)
     corners: np.ndarray,
     slot: np.ndarray,
     nodes: np.ndarray,
-    means: np.ndarray,
     beams: np.ndarray,
     first: int,
     weights: np.ndarray,
     gain: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    run = weights.shape[1]
+    run, values = weights.shape[1], nodes.reshape(nodes.size)
     total = np.empty(out.shape[1] * run)
     for n in range(len(out)):
         x, y, cos, sin = (
@@ -121,7 +120,7 @@ def _convolve(  # noqa: C901 (one nest of loops, from beams down to planes)
             beams[3, n],
         )
         broad = beams[5, n] >= BROAD_SIGMA_CELLS
-        side, values = (1, means) if broad else (NODES, nodes)
+        side, node = (1, NODES**2) if broad else (NODES, 0)
         blur = 1 / 12 if broad else 0.0  # the variance that a cell's mean already holds
         along = max(beams[4, n] ** 2 - blur, (MIN_SIGMA_NODES / NODES) ** 2)
         across = max(beams[5, n] ** 2 - blur, (MIN_SIGMA_NODES / NODES) ** 2)
@@ -151,8 +150,13 @@ def _convolve(  # noqa: C901 (one nest of loops, from beams down to planes)
                             if cell < 0:
                                 smooth, su, sv = smooth + w, su + w * u, sv + w * v
                                 continue
-                            for p in range(total.size):
-                                total[p] += w * values[np.uint32(cell), np.uint32(k * side + m), np.uint32(first + p)]
+                            at = np.uint64((cell * (NODES**2 + 1) + node + k * side + m) * nodes.shape[2] + first)
+                            total[0] += w * values[at]
+                            if total.size == 2:  # the usual V and H, spared the cost of entering a loop
+                                total[1] += w * values[at + np.uint64(1)]
+                                continue
+                            for p in range(1, total.size):
+                                total[np.uint64(p)] += w * values[at + np.uint64(p)]
                     if smooth > 0:
                         _add_bilinear(corners, i, j, su / smooth, sv / smooth, smooth, first, total)
         else:

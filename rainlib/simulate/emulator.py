@@ -19,14 +19,13 @@ from rainlib.simulate.polynomial import Polynomial
 from rainlib.simulate.state import Scene, State
 
 SOUNDER_ANGLES_DEG = (12.0, 37.0, 53.0, 61.0)
-IMAGER_ANGLE_STEP_DEG = 0.7
 TEMPERATURE_K = {"sea": (271.0, 306.0), "land": (215.0, 322.0)}
 HUMIDITY = {"sea": (0.25, 1.5), "land": (0.08, 1.6)}  # vapour, as a share of _moist_column
 LEVEL_ANOMALY_KM = (-1.8, 1.2)  # from the freezing level that goes with the temperature and vapour
 MAX_WIND = 28.0  # m/s
 MAX_RAIN = 100.0  # mm/h
 MAX_ICE = 14.0  # kg m-2
-MAX_CLOUD = {"dry": 1.2, "wet": 3.5}  # kg m-2
+MAX_CLOUD = 3.0  # kg m-2
 MIN_FILL = 0.4  # of the height of the freezing level, for the rain
 MAX_ICE_DEPTH_KM = 10.0
 INTERCEPT_SCALES = (0.4, 1.0, 2.5)
@@ -34,9 +33,12 @@ GREY = 0.8  # the emissivity, besides 1, at which land is computed
 
 # How much of a term's budget each variable takes: rain, ice, cloud, temperature, vapour, freezing level, wind, share
 # of the warm layer with rain, depth of the ice, convective share, drop sizes.
-COSTS = {"dry": (99, 99, 1, 1, 1, 1.5, 1, 99, 99, 99, 99), "wet": (1, 1.2, 2, 2.2, 2.2, 2.2, 3.4, 3.4, 2.6, 3, 2.8)}
-BUDGETS = {"sea_dry": 4.0, "sea_wet": 7.4, "land_dry": 4.0, "land_wet": 6.0}
-SAMPLES = {"sea_dry": 500, "sea_wet": 1800, "land_dry": 300, "land_wet": 600}
+COSTS = {
+    "dry": (99, 99, 0.8, 1.1, 1, 1.2, 1.2, 99, 99, 99, 99),
+    "wet": (1, 1.2, 2, 2.2, 2.2, 2.2, 3.4, 3.4, 2.6, 3, 2.8),
+}
+BUDGETS = {"sea_dry": 4.45, "sea_wet": 7.4, "land_dry": 4.0, "land_wet": 7.0}
+SAMPLES = {"sea_dry": 700, "sea_wet": 2400, "land_dry": 400, "land_wet": 1300}
 
 
 @dataclass(frozen=True)
@@ -51,13 +53,16 @@ class Emulator:
         solid = state.land_fraction + ice
         out = np.zeros((solid.size, self.emissivities.shape[1]), np.float32)
         sea, land = np.flatnonzero(solid < 1), np.flatnonzero(solid > 0)
-        out[sea] = self._over("sea", state.select(sea))
+        if not land.size:
+            out = self._over("sea", state)
+        elif sea.size:
+            out[sea] = self._over("sea", state.select(sea))
         if land.size:
             part = state.select(land)
             snow = part.land_fraction * part.snow_cover
             desert = (part.land_fraction - snow) * part.desert
             covers = (part.land_fraction - snow - desert, desert, snow, ice[land])
-            reflectivity = sum(area[:, None] * (1 - e) for area, e in zip(covers, self.emissivities, strict=True))
+            reflectivity = sum(area * (1 - e[:, None]) for area, e in zip(covers, self.emissivities, strict=True)).T
             black, change = np.split(self._over("land", part), 2, axis=1)
             share = solid[land, None]
             out[land] = (1 - share) * out[land] + share * black + reflectivity * change
@@ -81,8 +86,8 @@ class Emulator:
 
 @cache
 def emulator(instrument: Instrument) -> Emulator:
-    step = np.array([-1, 1]) * IMAGER_ANGLE_STEP_DEG
-    angles = instrument.incidence_deg + step if instrument.is_imager else np.array(SOUNDER_ANGLES_DEG)
+    """An imager is emulated at its channels' nominal angles, a sounder at four between which it is interpolated."""
+    angles = np.array([instrument.incidence_deg] if instrument.is_imager else SOUNDER_ANGLES_DEG)
     sources = [Path(str(module.__file__)).read_bytes() for module in (radiance, polynomial, typical, climate)]
     arrays = cached("emulator", (instrument, sources), lambda: _fit(instrument, angles))
     fits = {name: Polynomial(arrays[f"{name}_terms"], arrays[name]) for name in BUDGETS}
@@ -127,15 +132,15 @@ def _usual_level(temperature_k: np.ndarray, vapour: np.ndarray) -> np.ndarray:
 
 
 def _variables(state: State, surface: str, kind: str) -> np.ndarray:
-    """(variable, point) in the order of COSTS, each of order 1. Amounts are compressed, since their effects saturate."""
+    """(variable, point) in the order of COSTS, each of order 1. Amounts are compressed, as they saturate."""
     skin = np.clip(state.sea_temperature if surface == "sea" else state.land_temperature, *TEMPERATURE_K[surface])
     moist = _moist_column(skin)
     vapour = np.clip(state.water_vapour, HUMIDITY[surface][0] * moist, HUMIDITY[surface][1] * moist)
     usual = _usual_level(skin, vapour)
     level = np.clip(state.freezing_level, usual + LEVEL_ANOMALY_KM[0], usual + LEVEL_ANOMALY_KM[1])
-    cloud = np.minimum(state.cloud_water, MAX_CLOUD[kind])
+    cloud = np.minimum(state.cloud_water, MAX_CLOUD)
     out = np.zeros((len(COSTS[kind]), skin.size), np.float32)
-    out[2] = 3 * cloud / (cloud + 0.9) - 1
+    out[2] = 3 * cloud / (cloud + 0.75) - 1
     out[3], out[4], out[5] = (skin - 288) / 18, np.log(vapour + 6) * 1.2 - 4, level / 3 - 1
     out[6] = np.minimum(state.wind_speed, MAX_WIND) / 12 - 1
     if kind == "wet":
@@ -157,19 +162,21 @@ def _samples(surface: str, kind: str, count: int) -> State:
         return low + (high - low) * np.clip(random.uniform(-0.04, 1.04, count), 0, 1) ** power
 
     skin = between(*TEMPERATURE_K[surface], 0.7)
+    if (surface, kind) == ("land", "wet"):
+        skin[count // 3 :] = between(275, 308)[count // 3 :]
     vapour = _moist_column(skin) * between(*HUMIDITY[surface])
     level = np.maximum(_usual_level(skin, vapour) + between(*LEVEL_ANOMALY_KM), 0)
     values = {"sea_temperature": skin, "water_vapour": vapour, "freezing_level": level}
-    values |= {"wind_speed": between(0, MAX_WIND, 1.3), "cloud_water": between(0, MAX_CLOUD[kind], 2)}
+    values |= {"wind_speed": between(0, MAX_WIND, 1.3), "cloud_water": between(0, MAX_CLOUD, 3)}
     if kind == "wet":
         rain = np.expm1(between(0, np.log1p(MAX_RAIN), 1.5))
         shallow = random.random(count) < 0.2
-        ice = np.minimum(typical.typical_ice(rain, level) * between(0, 5, 2), MAX_ICE)
-        cloud = typical.typical_cloud_water(rain, level) * between(0, 3, 1.4)
+        ice = np.minimum(typical.typical_ice(rain, level) * between(0, 6, 2), MAX_ICE)
+        cloud = typical.typical_cloud_water(rain, level) * between(0, 3.5, 1.5)
         values |= {
             "rain": rain,
             "ice": ice * ~shallow,
-            "cloud_water": np.minimum(cloud, MAX_CLOUD[kind]),
+            "cloud_water": np.minimum(cloud, MAX_CLOUD),
             "storm_height": np.where(shallow, level * between(MIN_FILL, 1), level + between(2, MAX_ICE_DEPTH_KM)),
             "convective": between(0, 1),
             "intercept_scale": random.choice(INTERCEPT_SCALES, count),

@@ -48,7 +48,7 @@ def gaussian_fields(
     westerly = fade * fade * (3 - 2 * fade)
     unit, hours = np.ascontiguousarray(unit, np.float32), np.ascontiguousarray(hours, np.float64)
     for regime, share in enumerate((1 - westerly, westerly)):
-        shifted = np.roll(places, 1009 * (2 * stream + regime), axis=0)
+        shifted = places[1009 * (2 * stream + regime) % PLACES :]
         spin = DRIFT_KM_H[regime] / EARTH_RADIUS_KM
         _add_scales(cube, shifted, np.array(scales), spin, unit, hours, np.sqrt(np.maximum(share, 0)), out)
     return out
@@ -56,13 +56,13 @@ def gaussian_fields(
 
 @lru_cache(maxsize=4)
 def _cube(seed: int) -> tuple[np.ndarray, np.ndarray]:
-    """The noise, flat and with its first planes repeated at the far sides, and the random places."""
+    """The noise, flat and with its first planes repeated at the far sides, and the random places twice over."""
     random = np.random.default_rng(seed)
     cube = ndimage.gaussian_filter(random.standard_normal((SIDE,) * 3), SMOOTHING_CELLS, mode="wrap")
     cube -= cube.mean()
     between = ndimage.shift(cube, 0.21, order=1, mode="grid-wrap")  # interpolation here loses the mean variance
     cube = np.pad(cube / between.std(), (0, 1), mode="wrap")
-    return cube.astype(np.float32).ravel(), (random.random((PLACES, 3)) * SIDE).astype(np.float32)
+    return cube.astype(np.float32).ravel(), np.tile(random.random((PLACES, 3), np.float32) * SIDE, (2, 1))
 
 
 @numba.njit(cache=True, nogil=True, fastmath=True)

@@ -14,7 +14,8 @@ from rainlib.simulate.scan import View
 from rainlib.simulate.state import HasState
 
 SLOT_MS = 240_000  # the weather stands still for this long, at the middle of each slot: it is under 2 km out of place
-NODE_KM = (4.0, 8.0)  # limits of the lattice's spacing, which is half the narrowest footprint
+NODE_SHARE = 0.62  # of the narrowest footprint: the spacing of the lattice,
+NODE_KM = (5.0, 10.0)  # within these limits
 
 
 def observe(weather: HasState, instrument: Instrument, views: Sequence[View]) -> tuple[list[np.ndarray], np.ndarray]:
@@ -29,7 +30,7 @@ def observe(weather: HasState, instrument: Instrument, views: Sequence[View]) ->
     tbs = [np.full((*view.lat.shape, len(view.channels)), np.nan, np.float32) for view in views]
     rain = np.full(views[sampled].lat.shape, np.nan, np.float32)
     narrowest = min(min(channel.footprint_km) for channel in instrument.channels)
-    cell_km = antenna.NODES * float(np.clip(narrowest / 2, *NODE_KM))
+    cell_km = antenna.NODES * float(np.clip(NODE_SHARE * narrowest, *NODE_KM))
     slots = [view.scan_time.astype("datetime64[ms]").astype(np.int64) // SLOT_MS for view in views]
     timed = np.concatenate([slot[~np.isnat(view.scan_time)] for slot, view in zip(slots, views, strict=True)])
     for slot in np.unique(timed).tolist():
@@ -91,15 +92,11 @@ class _Beams:
         return patch.seen(beams, slice(0, 1), np.ones((self.index.size, 1), np.float32))[:, 0]
 
     def temperatures(self, patch: antenna.Patch, model: Emulator) -> np.ndarray:
-        """Neighbouring channels that share a footprint and an angle are seen in one pass."""
+        """Neighbouring channels that share a footprint are seen in one pass."""
         instrument, angles = self.instrument, len(model.angles_deg)
         numbers = [instrument.channel_names.index(name) for name in self.channels]
-        channels = [instrument.channels[number] for number in numbers]
-        keys = [(n - k, c.footprint_km) for k, (n, c) in enumerate(zip(numbers, channels, strict=True))]
-        # A view whose channels all have an angle of their own reports that angle.
-        own = [channel.incidence_deg or instrument.incidence_deg for channel in channels]
-        offset = own[0] - instrument.incidence_deg if len(set(own)) == 1 else 0.0
-        weights = model.angle_weights(self.incidence - offset)
+        keys = [(number - k, instrument.channels[number].footprint_km) for k, number in enumerate(numbers)]
+        weights = model.angle_weights(self.incidence)
         out = []
         for _, group in groupby(range(len(numbers)), keys.__getitem__):
             run = list(group)

@@ -6,7 +6,7 @@ import numba
 import numpy as np
 from scipy import linalg
 
-LANES = 64  # points evaluated side by side
+LANES = 128  # points evaluated side by side
 RIDGE = 1e-7  # per sample; tames the directions that the samples leave free
 
 
@@ -42,30 +42,38 @@ def fit(variables: np.ndarray, targets: np.ndarray, costs: np.ndarray, budget: f
 
 
 @numba.njit(cache=True, nogil=True, fastmath={"contract"})
+def _weighted_sum(values: np.ndarray, weights: np.ndarray, o: int, total: np.ndarray) -> None:
+    count = len(values)
+    for n in range(total.size):
+        total[n] = 0
+    for t in range(0, count - 3, 4):  # four terms at a time halve the traffic to memory
+        a, b, c, d = weights[t, o], weights[t + 1, o], weights[t + 2, o], weights[t + 3, o]
+        p, q, r, s = np.uint64(t), np.uint64(t + 1), np.uint64(t + 2), np.uint64(t + 3)
+        for n in range(total.size):
+            total[n] = total[n] + a * values[p, n] + b * values[q, n] + c * values[r, n] + d * values[s, n]
+    for t in range(count - count % 4, count):
+        for n in range(total.size):
+            total[n] += weights[t, o] * values[t, n]
+
+
+@numba.njit(cache=True, nogil=True)
 def _evaluate(terms: np.ndarray, coefficients: np.ndarray, variables: np.ndarray, out: np.ndarray) -> None:
-    count, outputs = coefficients.shape
-    values = np.empty((count, LANES), np.float32)
+    values = np.empty((len(terms), LANES), np.float32)
     inputs = np.empty((len(variables), LANES), np.float32)
-    total = np.empty(LANES, np.float32)
+    total, product = np.empty(LANES, np.float32), np.empty(LANES, np.float32)
     for start in range(0, len(out), LANES):
         size = min(LANES, len(out) - start)
-        for n in range(size):
+        for n in range(LANES):
             values[0, n] = 1
             for k in range(len(variables)):
-                inputs[k, n] = variables[k, start + n]
-        for t in range(1, count):
-            term, parent, factor = values[t], values[terms[t, 0]], inputs[terms[t, 1]]
-            for n in range(size):
-                term[n] = parent[n] * factor[n]
-        for o in range(outputs):
-            for n in range(size):
-                total[n] = 0
-            for t in range(0, count - 3, 4):  # four terms at a time halve the traffic to memory
-                a, b, c, d = coefficients[t, o], coefficients[t + 1, o], coefficients[t + 2, o], coefficients[t + 3, o]
-                for n in range(size):
-                    total[n] += a * values[t, n] + b * values[t + 1, n] + c * values[t + 2, n] + d * values[t + 3, n]
-            for t in range(count - count % 4, count):
-                for n in range(size):
-                    total[n] += coefficients[t, o] * values[t, n]
+                inputs[k, n] = variables[k, start + min(n, size - 1)]
+        for t in range(1, len(terms)):
+            parent, factor = np.uint64(terms[t, 0]), np.uint64(terms[t, 1])
+            for n in range(total.size):
+                product[n] = values[parent, n] * inputs[factor, n]
+            for n in range(total.size):  # a loop that both read and wrote ``values`` would not be vectorised
+                values[t, n] = product[n]
+        for o in range(out.shape[1]):
+            _weighted_sum(values, coefficients, o, total)
             for n in range(size):
                 out[start + n, o] = total[n]

@@ -15,7 +15,7 @@ AIR_BELOW_SURFACE_K = 1.0
 CLOUD_BASE_KM = 0.5
 MIN_CLOUD_TOP_KM = 1.8
 MIN_ICE_DEPTH_KM = 2.0
-GRAUPEL_SHARE = (0.1, 0.6)  # of the ice, in stratiform and in convective rain
+GRAUPEL_SHARE = (0.0, 0.4)  # of the ice, in stratiform and in convective rain
 
 EMISSIVITY_GHZ = (10.0, 19.0, 37.0, 89.0, 166.0)
 # (V, H) near 53 degrees. The first two are read off dry GMI matchups; the others are round, typical values.

@@ -43,12 +43,12 @@ class HasState(Protocol):
 
 def typical_cloud_water(rain: np.ndarray, freezing_level: np.ndarray) -> np.ndarray:
     """Median kg m-2 in rain. Ours, adjusted until simulated GMI resembles the radar matchups."""
-    return (0.13 + 0.03 * freezing_level) * (1 + 1.0 * np.sqrt(np.minimum(rain, 25)))
+    return (0.2 + 0.015 * freezing_level) * (1 + 0.65 * np.sqrt(np.minimum(rain, 25)))
 
 
 def typical_ice(rain: np.ndarray, freezing_level: np.ndarray) -> np.ndarray:
     """Median kg m-2 above rain that reaches the freezing level. Ours, adjusted in the same way."""
-    return (0.8 + 0.05 * freezing_level) * (0.15 + 0.2 * rain**0.8)
+    return 0.12 + 0.025 * freezing_level + 0.1 * rain**0.85
 
 
 def typical_convective(rain: np.ndarray) -> np.ndarray:

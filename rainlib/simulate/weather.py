@@ -28,16 +28,17 @@ ICINESS = (Scale(45, 3),)
 DROPS = (Scale(150, 8),)
 
 SYSTEM_WEIGHT, SHOWER_WEIGHT = 0.88, 0.475  # their squares add to 1
-SHOWER_LIMIT = 1.5  # standard deviations; the cap lets the systems alone say where it cannot rain
+SHOWER_LIMIT = 1.2  # standard deviations; the cap lets the systems alone say where it cannot rain
 FRINGE = 0.5  # standard deviations under the threshold at which the rain's cloud begins
 CORE_WEIGHT = 0.72  # correlation of the logarithm of the rate with the cores
 MEAN_RATE_MM_H = (1.05, 2.1)  # where it rains, in cold and in tropical air
 LOG_SIGMA = (0.9, 1.35)
 TROPICAL_AIR_K = (278.0, 298.0)
 WET_SHARE = (1e-4, 0.3)
-RAIN_GAIN = 1.3  # makes up for the caps, and lifts the smoothed climatology to near 3 mm/day
+RAIN_GAIN = 1.42  # makes up for the caps, and lifts the smoothed climatology to near 3 mm/day
 MAX_RATE_MM_H = 150.0
-SHORE_KM = 4.0
+SHORE_KM = 4.0  # side of the square that gives a point its share of land
+SHORE_SHARES = (0.002, 0.97)  # of land within SETTLED_KM: smaller islets and ponds are left out
 EPOCH = np.datetime64("2000-01-01", "ms")
 
 
@@ -76,7 +77,8 @@ class Weather:
         air = _air(points, rain, moisture, warmth, wind)
         values = air | _surface(points, rain, warmth) | self._storm(points, rain, air["freezing_level"], cloud)
         shore = land_fraction(points.lat, points.lon, SETTLED_KM)
-        mixed = (shore > 0) & (shore < 1)
+        mixed = (shore > SHORE_SHARES[0]) & (shore < SHORE_SHARES[1])
+        shore = shore.round()
         shore[mixed] = land_fraction(points.lat[mixed], points.lon[mixed], SHORE_KM)
         values |= {"rain": rain.rate, "land_fraction": shore}
         return State(
@@ -112,13 +114,13 @@ class Weather:
         iciness[near], drops[near] = gaussian_fields(self.seed, fields, points.unit[:, near], points.hours[near], 3)
         continental = np.zeros_like(level)
         continental[near] = land_fraction(points.lat[near], points.lon[near], 200)
-        iciness += 0.6 * continental
+        iciness += 0.4 * continental
         deep = _ramp(iciness + 0.1 * rain.rate + 0.4 * np.maximum(4 - level, 0), -1.3, -0.1)
         shallow, tall = 0.6 * level, typical.typical_storm_height(rain.rate, level) + 0.6 * iciness
         height = shallow + deep * (tall - shallow)
-        ice = typical.typical_ice(rain.rate, level) * np.exp(0.6 * iciness) * _ramp(height - level, 0, 2)
-        fair = 0.035 * np.exp(0.9 * np.minimum(cloud, 2) + 0.3 * rain.systems) * _ramp(level, -1, 1)
-        stormy = typical.typical_cloud_water(rain.rate, level) * np.exp(0.4 * cloud - 0.4 * continental)
+        ice = typical.typical_ice(rain.rate, level) * np.exp(0.7 * iciness) * _ramp(height - level, 0, 2)
+        fair = 0.045 * np.exp(0.9 * np.minimum(cloud, 2) + 0.3 * rain.systems) * _ramp(level, -1, 1)
+        stormy = typical.typical_cloud_water(rain.rate, level) * np.exp(0.55 * cloud - 0.4 * continental)
         convective = typical.typical_convective(rain.rate)
         return {
             "cloud_water": fair + rain.overcast**2 * (stormy - fair),
