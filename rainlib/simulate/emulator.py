@@ -24,7 +24,7 @@ HUMIDITY = {"sea": (0.25, 1.5), "land": (0.08, 1.6)}  # vapour, as a share of _m
 LEVEL_ANOMALY_KM = (-1.8, 1.2)  # from the freezing level that goes with the temperature and vapour
 MAX_WIND = 28.0  # m/s
 MAX_RAIN = 100.0  # mm/h
-MAX_ICE = 14.0  # kg m-2
+MAX_ICE = 10.0  # kg m-2
 MAX_CLOUD = 3.0  # kg m-2
 MIN_FILL = 0.4  # of the height of the freezing level, for the rain
 MAX_ICE_DEPTH_KM = 10.0
@@ -38,7 +38,7 @@ COSTS = {
     "wet": (1, 1.2, 2, 2.2, 2.2, 2.2, 3.4, 3.4, 2.6, 3, 2.8),
 }
 BUDGETS = {"sea_dry": 4.45, "sea_wet": 7.4, "land_dry": 4.0, "land_wet": 7.0}
-SAMPLES = {"sea_dry": 700, "sea_wet": 2400, "land_dry": 400, "land_wet": 1300}
+SAMPLES = {"sea_dry": 700, "sea_wet": 2600, "land_dry": 400, "land_wet": 1500}
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ class Emulator:
             snow = part.land_fraction * part.snow_cover
             desert = (part.land_fraction - snow) * part.desert
             covers = (part.land_fraction - snow - desert, desert, snow, ice[land])
-            reflectivity = sum(area * (1 - e[:, None]) for area, e in zip(covers, self.emissivities, strict=True)).T
+            reflectivity = np.einsum("kp,kc->cp", covers, 1 - self.emissivities).T
             black, change = np.split(self._over("land", part), 2, axis=1)
             share = solid[land, None]
             out[land] = (1 - share) * out[land] + share * black + reflectivity * change
@@ -95,7 +95,7 @@ def emulator(instrument: Instrument) -> Emulator:
 
 
 def _fit(instrument: Instrument, angles: np.ndarray) -> dict[str, np.ndarray]:
-    arrays = {}
+    arrays: dict[str, np.ndarray] = {}
     for surface in ("sea", "land"):
         dry = None
         for kind in ("dry", "wet"):
@@ -172,6 +172,9 @@ def _samples(surface: str, kind: str, count: int) -> State:
         rain = np.expm1(between(0, np.log1p(MAX_RAIN), 1.5))
         shallow = random.random(count) < 0.2
         ice = np.minimum(typical.typical_ice(rain, level) * between(0, 6, 2), MAX_ICE)
+        unrelated = slice(None, None, 6)  # anvils, and cores at the limits
+        ice[unrelated] = between(0, MAX_ICE)[unrelated]
+        rain[::12] = between(0, MAX_RAIN)[::12]
         cloud = typical.typical_cloud_water(rain, level) * between(0, 3.5, 1.5)
         values |= {
             "rain": rain,

@@ -13,9 +13,10 @@ from rainlib.simulate.state import State
 LEVELS = 19
 AIR_BELOW_SURFACE_K = 1.0
 CLOUD_BASE_KM = 0.5
+CLOUD_TOP_SHARE = 1.15  # of the freezing level
 MIN_CLOUD_TOP_KM = 1.8
 MIN_ICE_DEPTH_KM = 2.0
-GRAUPEL_SHARE = (0.0, 0.4)  # of the ice, in stratiform and in convective rain
+GRAUPEL_SHARE = (0.0, 0.3)  # of the ice, in stratiform and in convective rain
 
 EMISSIVITY_GHZ = (10.0, 19.0, 37.0, 89.0, 166.0)
 # (V, H) near 53 degrees. The first two are read off dry GMI matchups; the others are round, typical values.
@@ -66,7 +67,7 @@ def direct_temperature(
         microphysics = Microphysics(intercept_scale=float(scale))
         for offset in np.unique(offsets):
             chosen = np.flatnonzero(offsets == offset)
-            out[np.ix_(rows, range(len(incidence_deg)), chosen)] = channel_temperature(
+            out[np.ix_(rows, np.arange(len(incidence_deg)), chosen)] = channel_temperature(
                 instrument,
                 air,
                 _hydrometeors(part, air),
@@ -79,10 +80,10 @@ def direct_temperature(
 
 
 def _hydrometeors(state: State, air: Atmosphere) -> Hydrometeors:
-    """Even rain up to the freezing level, even cloud through most of that, and ice that thins upwards above it."""
+    """Even layers: rain up to the freezing level, cloud to a little above it, and ice from there upwards."""
     level, depth = state.freezing_level, ice_depth_km(state)
-    cloud_top = np.hypot(0.85 * level, MIN_CLOUD_TOP_KM)
-    ice = sum(_spread(air, state.ice / 2, level, level + share * depth) for share in (0.55, 1))
+    cloud_top = np.hypot(CLOUD_TOP_SHARE * level, MIN_CLOUD_TOP_KM)
+    ice = _spread(air, state.ice, level, level + depth)
     graupel = np.interp(state.convective, (0, 1), GRAUPEL_SHARE)[:, None]
     return Hydrometeors(
         cloud_gm3=_spread(air, state.cloud_water, CLOUD_BASE_KM + 0 * level, cloud_top),

@@ -48,7 +48,7 @@ def typical_cloud_water(rain: np.ndarray, freezing_level: np.ndarray) -> np.ndar
 
 def typical_ice(rain: np.ndarray, freezing_level: np.ndarray) -> np.ndarray:
     """Median kg m-2 above rain that reaches the freezing level. Ours, adjusted in the same way."""
-    return 0.12 + 0.025 * freezing_level + 0.1 * rain**0.85
+    return 0.16 + 0.015 * freezing_level + 0.1 * rain**0.85
 
 
 def typical_convective(rain: np.ndarray) -> np.ndarray:

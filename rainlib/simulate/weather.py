@@ -127,7 +127,7 @@ class Weather:
             "ice": ice * rain.overcast**2,
             "storm_height": height,
             "convective": convective + (1 - convective) * (1 - deep) * (rain.rate > 0),
-            "intercept_scale": np.exp(np.clip(0.45 * drops - 0.2 * iciness, -1, 1)),
+            "intercept_scale": np.exp(np.clip(0.2 + 0.4 * drops - 0.2 * iciness, -0.9, 0.9)),
         }
 
 
