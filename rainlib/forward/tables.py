@@ -20,8 +20,10 @@ from rainlib.forward.particles import Microphysics
 from rainlib.forward.surface import Land, Sea
 from rainlib.sensors import Instrument, get_instrument
 
-# Closer in thin layers, which heavy rain turns opaque within a few hundred metres.
-FREEZING_LEVELS_KM = np.append(np.geomspace(0.1, 1.5, 20, endpoint=False).round(3), np.arange(6, 27) / 4)
+# Closer in thin layers, which heavy rain soon turns opaque. The curves bend at 0.25 km, the melting layer's depth.
+FREEZING_LEVELS_KM = np.unique(
+    np.concatenate([np.geomspace(0.1, 0.25, 8), np.geomspace(0.25, 1.5, 14), np.arange(6, 27) / 4]).round(3)
+)
 RAIN_RATES_MM_H = np.round(0.1 * np.expm1(np.linspace(0, math.log1p(1000), 72)), 4)  # 0 to 100, first step 0.01
 CORE_RATES_MM_H = np.array([130.0, 180, 250, 400])  # that parts of a footprint reach while its mean is lower
 SOUNDER_ANGLES_DEG = np.array([0.0, 10, 20, 28, 35, 41, 46, 50, 54, 57, 60, 63, 66])

@@ -43,7 +43,7 @@ def test_ocean_and_land_rates():
 
 
 def test_freezing_level_factor():
-    assert liu.freezing_level_factor([0, 1, 2, 4, 6]) == pytest.approx([2.297, 2.297, 1.516, 1, 1], abs=1e-3)
+    assert liu.freezing_level_factor([0, 1, 2, 4, 6]) == pytest.approx([2.639, 2.639, 1.625, 1, 1], abs=1e-3)
 
 
 @given(st.floats(0, 100), st.floats(0, 7))

@@ -1,10 +1,16 @@
 """From each imager's frequencies and viewing angle to those of SSM/I, on which Liu's relations are stated."""
 
-from dataclasses import dataclass
+import json
+from dataclasses import dataclass, replace
+from functools import cache
+from importlib.resources import files
 
 import numpy as np
 
-from rainlib.sensors import Instrument
+from rainlib.sensors import Instrument, get_instrument
+
+BANDS = ("19", "89")  # that the converted quantities are made of
+ONSET_DEPOLARISATION_K, ONSET_PCT_K = 55.0, 275.0  # typical values where rain begins
 
 
 @dataclass(frozen=True)
@@ -19,28 +25,52 @@ class Conversion:
     pct_gain: float = 1.0
 
 
-# Liu's eq. 2 and 6. Eq. 2 reads higher than the PAMTRA simulations that set the scale of the built-in thresholds; the
-# gains are the ratio of the two at rain onset (D = 55 K, PCT = 275 K).
-_AMSR = Conversion(
-    depolarisation=(-0.1, 0.849, 0.0017),
-    pct=(4.7, 0.986),
-    difference=(-0.6, 0.9558),
-    depolarisation_gain=1.085,
-    pct_gain=1.005,
-)
-
-# The others are ours: least-squares fits to PAMTRA simulations of clear, cloudy, raining and snowing columns,
-# with 91.655 GHz extrapolated from 85.5 and 89. TMI has the frequencies and the angle of SSM/I.
-_CONVERSIONS = {
-    "amsre": _AMSR,
-    "amsr2": _AMSR,
-    "gmi": Conversion(depolarisation=(0.44, 0.7828, 0.00251), pct=(0.84, 0.9962), difference=(1.13, 0.9518)),
-    "ssmis": Conversion(pct=(4.16, 0.9833), difference=(0.05, 0.9648)),
-}
+PAPER = Conversion(depolarisation=(-0.1, 0.849, 0.0017), pct=(4.7, 0.986), difference=(-0.6, 0.9558))  # eq. 2 and 6
 
 
+@cache
 def conversion_for(instrument: Instrument) -> Conversion:
-    return _CONVERSIONS.get(instrument.name, Conversion())
+    """The paper's conversion for an imager that views as AMSR-E does, and the forward model's for any other.
+
+    The built-in thresholds are on the model's scale, so the paper's conversion comes with gains: the ratio of the two
+    at rain onset.
+    """
+    modelled = modelled_conversion(instrument)
+    if view_of(instrument) != view_of(get_instrument("amsre")):
+        return modelled
+    d, pct = np.array(ONSET_DEPOLARISATION_K), np.array(ONSET_PCT_K)
+    return replace(
+        PAPER,
+        depolarisation_gain=float(convert(d, PAPER.depolarisation) / convert(d, modelled.depolarisation)),
+        pct_gain=float(convert(pct, PAPER.pct) / convert(pct, modelled.pct)),
+    )
+
+
+def modelled_conversion(instrument: Instrument) -> Conversion:
+    """Ours. It is read from ``conversions.json`` if that has the imager's view, and derived otherwise."""
+    if not instrument.is_imager:
+        return Conversion()
+    shipped = json.loads(files("rainlib.retrieval.liu").joinpath("conversions.json").read_text(encoding="utf-8"))
+    polynomials = shipped.get(view_of(instrument))
+    if polynomials is None:
+        from rainlib.retrieval.liu.derivation import derive_polynomials  # only a new view loads the forward model
+
+        polynomials = derive_polynomials(instrument)
+    depolarisation, pct, difference = (
+        tuple(polynomials.get(name, (0.0, 1.0))) for name in ("depolarisation", "pct", "difference")
+    )
+    return Conversion(depolarisation, pct, difference)
+
+
+def view_of(instrument: Instrument) -> str:
+    """All of an entry that its conversion depends on: each channel's frequency in GHz and its incidence angle."""
+    return ", ".join(
+        f"{channel.frequency_ghz:g}{channel.polarisation}"
+        + (f" +-{channel.sideband_ghz:g}" if channel.sideband_ghz else "")
+        + f" at {channel.incidence_deg or instrument.incidence_deg:g}"
+        for channel in instrument.channels
+        if channel.name.startswith(BANDS)
+    )
 
 
 def convert(values: np.ndarray, polynomial: tuple[float, ...]) -> np.ndarray:

@@ -24,7 +24,7 @@ SCALE_DECAY = -math.log((SSMI_BETA - 1) / (PLANE_PARALLEL_BETA - 1)) / SSMI_SCAL
 PAPER_SCALES_KM = {"ssmi": SSMI_SCALE_KM, "amsre": AMSRE_SCALE_KM, "tmi": AMSRE_SCALE_KM}
 PAPER_FOOTPRINTS_KM = (22.0, 54.5)  # geometric mean width at 19 GHz: of AMSR-E and TMI, and of SSM/I
 
-SHALLOW_EXPONENT = 0.6  # ours: leaves the bias against the radar matchups about the same at every freezing level
+SHALLOW_EXPONENT = 0.7  # ours: from the forward model's stratiform rain, by tools/derive_liu.py
 SHALLOWEST_LAYER_KM = 1.0  # ours: below it the matchups no longer tell rain from snow
 
 
@@ -55,7 +55,7 @@ def freezing_level_factor(freezing_level: ArrayLike) -> np.ndarray:
     """What multiplies alpha under a freezing level (km) below 4 km. Ours, in place of eq. 4.
 
     A shallower layer needs more rain for the same signal: (4 km / level)^SHALLOW_EXPONENT, held constant below 1 km.
-    Uniform simulated layers would give an exponent near 0.9, which overstates the radar's rain under low levels.
+    alpha is the rate at phi = 1, and the power law is fitted to that rate in the forward model.
     """
     return (DEEP_LAYER_KM / np.clip(freezing_level, SHALLOWEST_LAYER_KM, DEEP_LAYER_KM)) ** SHALLOW_EXPONENT
 
