@@ -16,6 +16,7 @@ TROPOPAUSE_K = 210.0
 STRATOSPHERE_VAPOUR = 5e-6  # by volume
 # The rest are ours.
 HUMIDITY_SCALE_KM = 9.0  # relative humidity of rain-free air: 80 % at the surface, 46 % at 5 km
+EXCESS_SCALE_KM = 2.0  # of vapour beyond saturation
 WARM_SHARE = 10 / 24  # of the layers, evenly spaced below the freezing level
 COLD_DEPTH_KM = 25.0  # from the freezing level to the top
 COLD_STRETCH = 2.4  # e-foldings of the layers' thickness over that depth
@@ -97,11 +98,13 @@ def _saturated_gm3(temperature_k: np.ndarray, pressure_hpa: np.ndarray) -> np.nd
 def _spread_vapour(column_kgm2: np.ndarray, saturated: np.ndarray, height_km: np.ndarray) -> np.ndarray:
     """Vapour density that sums to the given column.
 
-    A dry column scales a usual humidity profile down; a moist one blends it towards saturation, which only a column
-    too moist for its temperature passes.
+    A dry column scales a usual humidity profile down; a moist one blends it towards saturation. Vapour beyond
+    that, in a column too moist for its temperature, falls off exponentially with height.
     """
     thickness = np.diff(height_km)
     usual = saturated * SURFACE_HUMIDITY * np.exp(-layer_mean(height_km) / HUMIDITY_SCALE_KM)
     usual_kgm2, most_kgm2 = ((density * thickness).sum(axis=1, keepdims=True) for density in (usual, saturated))
     blend = np.clip((column_kgm2 - usual_kgm2) / (most_kgm2 - usual_kgm2), 0, 1)
-    return (usual + blend * (saturated - usual)) * (column_kgm2 / (usual_kgm2 + blend * (most_kgm2 - usual_kgm2)))
+    excess = np.exp(-layer_mean(height_km) / EXCESS_SCALE_KM)
+    excess *= np.maximum(column_kgm2 - most_kgm2, 0) / (excess * thickness).sum(axis=1, keepdims=True)
+    return usual * np.minimum(column_kgm2 / usual_kgm2, 1) + blend * (saturated - usual) + excess

@@ -1,6 +1,7 @@
 """Batches of plane-parallel columns: the air, and the water and ice that it holds."""
 
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +12,8 @@ FREEZING_K = 273.15
 VAPOUR_GAS_CONSTANT = 461.5  # J kg-1 K-1
 HPA_PER_GM3_K = VAPOUR_GAS_CONSTANT * 1e-5  # vapour pressure over density times temperature
 AMOUNTS = ("cloud_gm3", "rain_mm_h", "snow_gm3", "graupel_gm3")
+
+Batch = TypeVar("Batch", "Atmosphere", "Hydrometeors")
 
 
 def checked(name: str, values: ArrayLike, low: float, high: float, dimensions: int) -> np.ndarray:
@@ -34,6 +37,14 @@ def common_shape(**shapes: tuple[int, ...]) -> tuple[int, ...]:
     except ValueError:
         listed = ", ".join(f"{name} {shape}" for name, shape in shapes.items())
         raise UsageError(f"these shapes do not fit together: {listed}") from None
+
+
+def unchecked(kind: type[Batch], **arrays: np.ndarray) -> Batch:
+    """An Atmosphere or Hydrometeors made from the parts of one that has passed its checks."""
+    batch = object.__new__(kind)
+    for name, values in arrays.items():
+        object.__setattr__(batch, name, values)
+    return batch
 
 
 def layer_mean(levels: np.ndarray) -> np.ndarray:

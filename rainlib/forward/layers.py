@@ -7,13 +7,19 @@ import numba
 import numpy as np
 
 from rainlib.forward import bulk, gas
-from rainlib.forward.columns import Atmosphere, Hydrometeors
+from rainlib.forward.columns import AMOUNTS, Atmosphere, Hydrometeors, unchecked
 from rainlib.forward.particles import Microphysics
 from rainlib.forward.solver import EXTINCTION, TERMS
 
 DOUBLED_KM = 0.25  # depth of Wilheit's melting layer
 MIXED_PHASE_KM = 1.0  # depth of GSMaP's
-MELTING_SLICES = 16  # ours: the bright band is resolved however thick the layers are
+# Ours, so that the bright band is resolved however thick the given layers are: the solver gets levels at these depths
+# under the freezing level, and the melting snow's optics are summed over thin slices.
+MELTING_DEPTHS_KM = {
+    "doubled": np.array([0, DOUBLED_KM]),
+    "mixed_phase": MIXED_PHASE_KM * np.array([0, 1, 2, 3, 4, 6, 8, 11, 16, 24]) / 24,
+}
+MELTING_SLICES = 24
 
 
 @dataclass(frozen=True)
@@ -33,6 +39,42 @@ def gas_depths(atmosphere: Atmosphere, frequency_ghz: np.ndarray) -> np.ndarray:
     new = np.concatenate([[True], (state[:, 1:] != state[:, :-1]).any(axis=(0, 2))])
     absorption = gas.total_absorption(frequency_ghz, *state[:, new])
     return absorption[np.cumsum(new) - 1] * atmosphere.thickness_km[..., None]
+
+
+def resolve_melting_layer(
+    atmosphere: Atmosphere, hydrometeors: Hydrometeors, gas_depth: np.ndarray, melting: str
+) -> tuple[Atmosphere, Hydrometeors, np.ndarray]:
+    """The same columns and their gases' optical depth, with more levels in the melting layer."""
+    melts = hydrometeors.rain_mm_h.any(axis=1) & (hydrometeors.stratiform | (melting == "doubled"))
+    if melting == "none" or not melts.any():
+        return atmosphere, hydrometeors, gas_depth
+    # Where nothing melts the new levels lie on the top one, and cost little.
+    added = np.where(melts[:, None], atmosphere.freezing_level_km[:, None] - MELTING_DEPTHS_KM[melting], np.inf)
+    air, parent = _with_levels(atmosphere, added)
+    shape, rows = atmosphere.vapour_gm3.shape, np.arange(len(parent))[:, None]
+    amounts = {name: np.broadcast_to(getattr(hydrometeors, name), shape)[rows, parent] for name in AMOUNTS}
+    share = air.thickness_km / np.maximum(atmosphere.thickness_km[rows, parent], np.finfo(float).tiny)
+    water = unchecked(Hydrometeors, **amounts, stratiform=hydrometeors.stratiform)
+    return air, water, gas_depth[rows, parent] * share[..., None]
+
+
+def _with_levels(atmosphere: Atmosphere, added_km: np.ndarray) -> tuple[Atmosphere, np.ndarray]:
+    """The atmosphere with levels added on (column, level), and the old layer in which each new layer lies."""
+    old, count = atmosphere.height_km, atmosphere.vapour_gm3.shape[1]
+    rows = np.arange(len(old))[:, None]
+    height = np.hstack([old, np.clip(added_km, old[:, :1], old[:, -1:])])
+    order = np.argsort(height, axis=1, kind="stable")
+    height = height[rows, order]
+    below = np.cumsum(order <= count, axis=1) - 1
+    above, parent = np.minimum(below + 1, count), np.minimum(below[:, :-1], count - 1)
+    share = (height - old[rows, below]) / np.maximum(old[rows, above] - old[rows, below], np.finfo(float).tiny)
+    temperature, pressure = (
+        values[rows, below] + share * (values[rows, above] - values[rows, below])
+        for values in (atmosphere.temperature_k, atmosphere.pressure_hpa)
+    )
+    vapour = atmosphere.vapour_gm3[rows, parent]
+    air = unchecked(Atmosphere, height_km=height, temperature_k=temperature, pressure_hpa=pressure, vapour_gm3=vapour)
+    return air, parent
 
 
 def find_parcels(atmosphere: Atmosphere, hydrometeors: Hydrometeors, melting: str) -> list[Parcels]:

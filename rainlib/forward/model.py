@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import fields
-from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +9,7 @@ from numpy.typing import ArrayLike
 from rainlib.errors import UsageError
 from rainlib.forward import layers, solver
 from rainlib.forward.bulk import DEFAULT_MICROPHYSICS
-from rainlib.forward.columns import Atmosphere, Hydrometeors, checked, common_shape
+from rainlib.forward.columns import Atmosphere, Batch, Hydrometeors, checked, common_shape, unchecked
 from rainlib.forward.particles import Microphysics
 from rainlib.forward.surface import Land, Sea
 from rainlib.sensors import Channel, Instrument
@@ -18,8 +17,6 @@ from rainlib.sensors import Channel, Instrument
 BLOCK_CELLS = 16384  # columns times layers solved at once: their optics take 1.5 MB
 FREQUENCIES_GHZ = (1.0, 1000.0)
 STEEPEST_DEG = 89.0
-
-Batch = TypeVar("Batch", Atmosphere, Hydrometeors)
 
 
 def brightness_temperature(
@@ -49,9 +46,10 @@ def brightness_temperature(
     step = max(BLOCK_CELLS // depth, 1)
     for start in range(0, columns, step):
         block = slice(start, min(start + step, columns))
-        air = _take(atmosphere, block)
-        parcels = layers.find_parcels(air, _take(hydrometeors, block), microphysics.melting)
+        air, water = _take(atmosphere, block), _take(hydrometeors, block)
         gas_depths = layers.gas_depths(air, frequencies)
+        air, water, gas_depths = layers.resolve_melting_layer(air, water, gas_depths, microphysics.melting)
+        parcels = layers.find_parcels(air, water, microphysics.melting)
         for index, frequency in enumerate(frequencies.tolist()):
             optics = layers.layer_optics(gas_depths[..., index], parcels, frequency, microphysics)
             ground = _rows(surface_k, block), _rows(emissivities[index], block).swapaxes(0, 1)
@@ -124,8 +122,4 @@ def _rows(values: np.ndarray, block: slice) -> np.ndarray:
 
 
 def _take(batch: Batch, block: slice) -> Batch:
-    """Some of the columns, which need no second check."""
-    part = object.__new__(type(batch))
-    for field in fields(batch):
-        object.__setattr__(part, field.name, _rows(getattr(batch, field.name), block))
-    return part
+    return unchecked(type(batch), **{field.name: _rows(getattr(batch, field.name), block) for field in fields(batch)})
