@@ -84,7 +84,7 @@ def solve(
     views["cosine"] = cosines
     radiance = np.empty((2, columns, len(cosines) - 2))
     _radiances(
-        np.require(optics, np.float64, "CW"),
+        np.require(optics, np.float64, ["C", "W"]),
         _filled(quantum / np.expm1(quantum / temperature_k), (columns, layers + 1)),
         _filled(quantum / np.expm1(quantum / surface_k), (columns,)),
         _filled(emissivity, (2, columns, len(cosines))),
