@@ -29,12 +29,14 @@ MAX_CLOUD = 3.0  # kg m-2
 MIN_FILL = 0.4  # of the height of the freezing level, for the rain
 MAX_ICE_DEPTH_KM = 10.0
 INTERCEPT_SCALES = (0.4, 1.0, 2.5)
+WIND = 6  # its place among the variables
+NEVER = 99  # a cost beyond any budget
 GREY = 0.8  # the emissivity, besides 1, at which land is computed
 
 # How much of a term's budget each variable takes: rain, ice, cloud, temperature, vapour, freezing level, wind, share
 # of the warm layer with rain, depth of the ice, convective share, drop sizes.
 COSTS = {
-    "dry": (99, 99, 0.8, 1.1, 1, 1.2, 1.2, 99, 99, 99, 99),
+    "dry": (NEVER, NEVER, 0.8, 1.1, 1, 1.2, 1.2, NEVER, NEVER, NEVER, NEVER),
     "wet": (1, 1.2, 2, 2.2, 2.2, 2.2, 3.4, 3.4, 2.6, 3, 2.8),
 }
 BUDGETS = {"sea_dry": 4.45, "sea_wet": 7.4, "land_dry": 4.0, "land_wet": 7.0}
@@ -70,6 +72,8 @@ class Emulator:
 
     def angle_weights(self, incidence_deg: np.ndarray) -> np.ndarray:
         """(point, angle): Lagrange's weights in the logarithm of the cosine."""
+        if len(self.angles_deg) == 1:
+            return np.ones((incidence_deg.size, 1), np.float32)
         x, nodes = (np.log(np.cos(np.radians(np.minimum(np.abs(a), 70)))) for a in (incidence_deg, self.angles_deg))
         weights = np.ones((x.size, nodes.size), np.float32)
         for k, node in enumerate(nodes.tolist()):
@@ -105,7 +109,7 @@ def _fit(instrument: Instrument, angles: np.ndarray) -> dict[str, np.ndarray]:
             if dry is not None:
                 targets -= dry(_variables(state, surface, "dry"))
             costs = np.array(COSTS[kind], float)
-            costs[6] += 99 * (surface == "land")  # wind does nothing there
+            costs[WIND] += NEVER * (surface == "land")
             dry = polynomial.fit(_variables(state, surface, kind), targets, costs, BUDGETS[name], 2 * (kind == "wet"))
             arrays |= {f"{name}_terms": dry.terms, name: dry.coefficients}
     return arrays
@@ -142,12 +146,12 @@ def _variables(state: State, surface: str, kind: str) -> np.ndarray:
     out = np.zeros((len(COSTS[kind]), skin.size), np.float32)
     out[2] = 3 * cloud / (cloud + 0.75) - 1
     out[3], out[4], out[5] = (skin - 288) / 18, np.log(vapour + 6) * 1.2 - 4, level / 3 - 1
-    out[6] = np.minimum(state.wind_speed, MAX_WIND) / 12 - 1
+    out[WIND] = np.minimum(state.wind_speed, MAX_WIND) / 12 - 1
     if kind == "wet":
-        depth = radiance.rain_depth_km(state)
-        rain, ice = np.minimum(state.rain, MAX_RAIN) * depth, np.minimum(state.ice, MAX_ICE)
+        fill = np.maximum((radiance.rain_depth_km(state) + 0.01) / (state.freezing_level + 0.01), MIN_FILL)
+        rain, ice = np.minimum(state.rain, MAX_RAIN) * fill * level, np.minimum(state.ice, MAX_ICE)
         out[0], out[1] = np.log1p(rain / 7) / 2, np.log1p(ice / 0.9) / 1.5
-        out[7] = 2 * (1 - np.maximum((depth + 0.01) / (state.freezing_level + 0.01), MIN_FILL))
+        out[7] = 2 * (1 - fill)
         out[8] = np.minimum(radiance.ice_depth_km(state), MAX_ICE_DEPTH_KM) / 4 - 1.3
         out[9] = 2 * state.convective - 1
         out[10] = np.log(np.clip(state.intercept_scale, INTERCEPT_SCALES[0], INTERCEPT_SCALES[-1]))
