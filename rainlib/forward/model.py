@@ -1,7 +1,8 @@
 """Brightness temperatures at the top of the atmosphere, by frequency or by an instrument's channel."""
 
 from collections.abc import Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -36,11 +37,12 @@ def brightness_temperature(
     depth = atmosphere.vapour_gm3.shape[1]
     if hydrometeors.shape[1] not in (1, depth):
         raise UsageError(f"the hydrometeors have {hydrometeors.shape[1]} layers, but the atmosphere has {depth}")
-    surface_k, emissivities = _surface(surface, frequencies, angles)
+    ground = _surface_fields(surface)
+    directions = np.concatenate([solver.STREAM_ANGLES_DEG, angles])
     (columns,) = common_shape(
         atmosphere_columns=atmosphere.vapour_gm3.shape[:1],
         hydrometeor_columns=hydrometeors.shape[:1],
-        surface_columns=surface_k.shape,
+        surface_columns=ground["temperature_k"].shape,
     )
     result = np.empty((2, columns, len(frequencies), len(angles)))
     step = max(BLOCK_CELLS // depth, 1)
@@ -50,11 +52,13 @@ def brightness_temperature(
         gas_depths = layers.gas_depths(air, frequencies)
         air, water, gas_depths = layers.resolve_melting_layer(air, water, gas_depths, microphysics.melting)
         parcels = layers.find_parcels(air, water, microphysics.melting)
+        under: dict[str, Any] = {name: _rows(values, block) for name, values in ground.items()}
+        patch = replace(surface, **under)
         for index, frequency in enumerate(frequencies.tolist()):
             optics = layers.layer_optics(gas_depths[..., index], parcels, frequency, microphysics)
-            ground = _rows(surface_k, block), _rows(emissivities[index], block).swapaxes(0, 1)
+            emissivity = np.array(patch.emissivity(frequency, directions, optics[..., solver.EXTINCTION].sum(axis=1)))
             result[:, block, index] = solver.solve(
-                optics, air.temperature_k, *ground, frequency, angles, surface.lambertian
+                optics, air.temperature_k, under["temperature_k"], emissivity, frequency, angles, surface.lambertian
             )
     return result[0], result[1]
 
@@ -103,16 +107,15 @@ def _channels(instrument: Instrument, names: Sequence[str] | None) -> Sequence[C
     return [instrument.channel(name) for name in names]
 
 
-def _surface(surface: Sea | Land, frequencies: np.ndarray, angles: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:
-    """The temperature on (column,), and for each frequency the emissivity on (column, V and H, angle)."""
-    temperature = checked("the surface's temperature_k", surface.temperature_k, 100, 400, 1)
-    directions = np.concatenate([solver.STREAM_ANGLES_DEG, angles])
-    emissivities = [np.stack(surface.emissivity(frequency, directions), axis=1) for frequency in frequencies.tolist()]
-    for emissivity in emissivities:
-        if not np.isfinite(emissivity).all():
-            raise UsageError("the surface has a missing value: its wind, salinity and emissivity must be numbers")
-        temperature = np.broadcast_to(temperature, len(emissivity)) if len(temperature) == 1 else temperature
-    return temperature, emissivities
+def _surface_fields(surface: Sea | Land) -> dict[str, np.ndarray]:
+    """The surface's numbers, each on (column,)."""
+    given = {name: value for name, value in vars(surface).items() if name != "lambertian" and value is not None}
+    arrays = {
+        name: checked(f"the surface's {name}", value, 100 if name == "temperature_k" else 0, 400, 1)
+        for name, value in given.items()
+    }
+    shape = common_shape(**{name: values.shape for name, values in arrays.items()})
+    return {name: np.broadcast_to(values, shape) for name, values in arrays.items()}
 
 
 def _rows(values: np.ndarray, block: slice) -> np.ndarray:

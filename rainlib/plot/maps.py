@@ -27,11 +27,17 @@ def plot_swath(step: xr.Dataset, variable: str, path: str | os.PathLike[str]) ->
 
 
 def _plot(draw: Callable[[Axes, xr.Dataset, str], object], step: xr.Dataset, variable: str, path: Path) -> None:
+    figure = Figure(FIGURE_INCHES, DOTS_PER_INCH)
+    draw(figure.add_axes((0.05, 0.1, 0.86, 0.82)), step, variable)
+    save(figure, path)
+
+
+def save(figure: Figure, path: str | os.PathLike[str]) -> None:
+    """Write a figure in the format that the path's suffix names."""
+    path = Path(path)
     suffix = path.suffix[1:].lower() or "png"
     if suffix not in FORMATS:
         raise UsageError(f"{path}: cannot write a picture of this type; choose from {', '.join(FORMATS)}")
-    figure = Figure(FIGURE_INCHES, DOTS_PER_INCH)
-    draw(figure.add_axes((0.05, 0.1, 0.86, 0.82)), step, variable)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         figure.savefig(path, format=suffix, bbox_inches="tight")

@@ -148,7 +148,7 @@ def test_a_channel_looks_at_its_own_angle():
         ({"hydrometeors": Hydrometeors(rain_mm_h=[1, 2, 3])}, "3 layers, but the atmosphere has 24"),
         ({"hydrometeors": Hydrometeors(rain_mm_h=np.ones((3, 24)))}, "do not fit together"),
         ({"surface": Sea(np.nan)}, "temperature_k must lie between"),
-        ({"surface": Sea(290, np.nan)}, "missing value"),
+        ({"surface": Sea(290, np.nan)}, "wind_speed must lie between"),
     ],
 )
 def test_bad_input_is_refused(change, message):

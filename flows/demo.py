@@ -1,0 +1,70 @@
+"""The demo: the constellation of the GSMaP paper, simulated, through the same flow as ``rainlib run``."""
+
+import logging
+import shlex
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from flows.console import DONE, say
+from flows.launch import conclude, launch
+from rainlib.plot.overview import Panel, plot_overview
+from rainlib.sensors import PLATFORMS
+from rainlib.settings import Settings
+from rainlib.simulate.archive import simulate
+from rainlib.simulate.weather import Weather
+from rainlib.store.products import open_product
+from rainlib.validation.maps import coverage, true_map
+from rainlib.validation.scores import Scores
+
+log = logging.getLogger("rainlib.demo")
+
+START, END = "2005-07-25T00", "2005-07-25T03"
+SEED = 0
+EVERY_OTHER_CELL = {"lat": slice(None, None, 2), "lon": slice(None, None, 2)}  # finer than the picture shows
+
+
+def demo(folder: Path, debug: bool = False, end: str = END, platforms: Sequence[str] | None = None) -> int:
+    archive, root, picture = folder / "archive", folder / "rain", folder / "demo.png"
+    log.info("Simulating granules into %s; a first run also compiles kernels and builds tables", archive)
+    granules = simulate(archive, START, end, platforms, seed=SEED)
+    status = conclude(launch(Settings.load(sources=granules, out=root, start=START, end=END), debug))
+    if status != DONE:
+        return status
+    step = open_product(root, chunks=None, mask_and_scale=False).isel(time=0, **EVERY_OTHER_CELL).load()
+    truth = true_map(step, Weather(SEED).rain)
+    panels = [
+        Panel("Retrieved", step, "rain_rate"),
+        Panel("Truth", truth, "rain_rate"),
+        Panel("Retrieved", step, "rain_rate_uncertainty"),
+        Panel("Platforms", step, "source"),
+    ]
+    plot_overview(panels, picture)
+    say("", *_scores(step, truth), "", f"Picture: {picture}", "", *_next_steps(root))
+    return DONE
+
+
+def _scores(step: xr.Dataset, truth: xr.Dataset) -> Iterator[str]:
+    imagers = [platform for platform in PLATFORMS.values() if platform.instrument.is_imager]
+    yield f"Coverage of 60S-60N: {coverage(step):.0%}; by the imagers alone: {coverage(step, imagers):.0%}"
+    yield "The merged map against the SIMULATED truth, cell by cell. This is no measure of skill on real data."
+    scores = Scores.of(
+        step["rain_rate"].values, truth["rain_rate"].values, np.cos(np.radians(step["lat"].values))[:, None]
+    )
+    yield f"  mean {24 * scores.x / scores.weight:.2f} mm/day (truth {24 * scores.y / scores.weight:.2f})"
+    yield f"  bias {scores.bias:+.0%}, r {scores.r:.2f}, RMSE {scores.rmse:.2f} mm/h, ETS {scores.ets:.2f}"
+
+
+def _next_steps(root: Path) -> list[str]:
+    return [
+        "Open the stores in Python; xarray alone will do:",
+        f"  xarray.open_zarr({str(root / 'merged_3h.zarr')!r})",
+        f"  xarray.open_zarr({str(root / 'l2' / 'aqua_amsre.zarr')!r})",
+        "Look further:",
+        f"  rainlib status {shlex.quote(str(root))}",
+        f"  rainlib plot {shlex.quote(str(root))} --platform aqua_amsre -o amsre.png",
+        "Run on your own archive, in a folder or a bucket:",
+        "  rainlib run s3://your-bucket/1C --out s3://your-bucket/rain",
+    ]

@@ -1,0 +1,1 @@
+"""Compare retrieved rain with a reference."""
