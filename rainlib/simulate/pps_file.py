@@ -18,8 +18,7 @@ GZIP_LEVEL = 1  # noisy floats shrink little further at higher levels
 FILL = {"f4": -9999.9, "f8": -9999.9, "i2": -9999, "i1": -99}
 SIGNED_INCIDENCE = {"mhs"}  # negative in the first half of a scan
 ANGLE_PER_CHANNEL = {("tmi", "S1")}  # other groups have one incidence angle for all their channels
-SINGULAR_DEGREE = {(name, f"S{n}") for name in ("amsre", "amsr2") for n in range(1, 5)}  # as their positions' unit
-_DEGREE = {"Units": np.bytes_("degree"), "units": np.bytes_("degree")}
+AMSR_LOW_GROUPS = {(name, f"S{n}") for name in ("amsre", "amsr2") for n in range(1, 5)}
 
 _SCAN, _PLANE, _ANGLES = ("nscan",), ("nscan", "npixel"), ("nscan", "npixel", "nchUIA")
 DATASETS = {  # type, dimensions and units
@@ -63,13 +62,20 @@ def _write_group(node: h5py.Group, orbit: Orbit, group: Group, view: View, tb: n
     arrays |= _geometry(orbit, group, view) | _scan_time(view.scan_time) | _spacecraft(orbit, view.scan_time)
     for path, values in arrays.items():
         _write_dataset(node, path, values, suffix=group.name[1:])
-    if (instrument.name, group.name) in SINGULAR_DEGREE:
-        for path in ("Latitude", "Longitude"):
-            node[path].attrs.update(_DEGREE)
+    if (instrument.name, group.name) in AMSR_LOW_GROUPS:
+        _respell_as_amsr(node, suffix=group.name[1:])
     node["Tc"].attrs["LongName"] = np.bytes_(pps_header.describe_channels(instrument, group))
     index = ",".join(map(str, arrays["incidenceAngleIndex"][0]))
     node.attrs[f"{group.name}_IncidenceAngleIndex"] = pps_header.entries({"IncidenceAngleIndex": index})
     node.attrs[f"{group.name}_SwathHeader"] = pps_header.swath_header(instrument, *view.lat.shape)
+
+
+def _respell_as_amsr(node: h5py.Group, suffix: str) -> None:
+    """In real files these groups spell the unit of position differently, and share the first one's axis of angles."""
+    for path in ("Latitude", "Longitude"):
+        node[path].attrs.update(dict.fromkeys(("Units", "units"), np.bytes_("degree")))
+    for path in ("incidenceAngle", "sunGlintAngle"):
+        node[path].attrs["DimensionNames"] = np.bytes_(f"nscan{suffix},npixel{suffix},nchUIA1")
 
 
 def _with_fill(group: Group, tb: np.ndarray) -> np.ndarray:

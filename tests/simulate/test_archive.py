@@ -21,7 +21,17 @@ from rainlib.simulate.weather import Weather
 
 START = np.datetime64("2005-07-25T00:10:00")
 SECOND = np.timedelta64(1, "s")
-ONE_OF_EACH = "aqua_amsre gcomw1_amsr2 trmm_tmi gpm_gmi f13_ssmi f16_ssmis noaa15_amsub noaa18_mhs noaa21_atms".split()
+ONE_OF_EACH = [
+    "aqua_amsre",
+    "gcomw1_amsr2",
+    "trmm_tmi",
+    "gpm_gmi",
+    "f13_ssmi",
+    "f16_ssmis",
+    "noaa15_amsub",
+    "noaa18_mhs",
+    "noaa21_atms",
+]
 
 
 def read(url):
