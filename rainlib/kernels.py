@@ -1,0 +1,35 @@
+"""How rainlib compiles its kernels: once, however many processes start together."""
+
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from typing import Any
+
+import numba
+from filelock import FileLock
+
+from rainlib.folders import cache_folder
+
+LONGEST_WAIT_S = 120.0  # for another process's compilation; after it the kernel is compiled here as well
+
+
+def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
+    """``numba.njit`` with a disk cache and without the GIL. Use it bare, or with further options of ``njit``."""
+    if function is None:
+        return lambda function: kernel(function, **options)
+    dispatcher = numba.njit(**{"cache": True, "nogil": True, **options})(function)
+    if hasattr(dispatcher, "compile"):  # not under NUMBA_DISABLE_JIT
+        dispatcher.compile = _one_at_a_time(dispatcher.compile, f"{function.__module__}.{function.__name__}")
+    return dispatcher
+
+
+def _one_at_a_time(compile_or_load: Callable[[Any], Any], name: str) -> Callable[[Any], Any]:
+    """A process that waits for the lock then finds the kernel in numba's cache."""
+
+    def locked(signature: Any) -> Any:
+        with ExitStack() as stack:
+            if folder := cache_folder("locks"):
+                with suppress(OSError, NotImplementedError):
+                    stack.enter_context(FileLock(folder / f"{name}.lock", timeout=LONGEST_WAIT_S))
+            return compile_or_load(signature)
+
+    return locked
