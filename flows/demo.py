@@ -3,17 +3,22 @@
 import logging
 import shlex
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from contextvars import copy_context
+from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
 from flows.console import DONE, say
-from flows.launch import conclude, launch
+from flows.launch import conclude, launch, start_prefect
+from rainlib.pipeline.warm import warm_up
 from rainlib.plot.overview import Panel, plot_overview
 from rainlib.sensors import PLATFORMS
 from rainlib.settings import Settings
 from rainlib.simulate.archive import simulate
+from rainlib.simulate.request import CONSTELLATION
 from rainlib.simulate.weather import Weather
 from rainlib.store.products import open_product
 from rainlib.validation.maps import coverage, true_map
@@ -26,14 +31,19 @@ SEED = 0
 EVERY_OTHER_CELL = {"lat": slice(None, None, 2), "lon": slice(None, None, 2)}  # finer than the picture shows
 
 
-def demo(folder: Path, debug: bool = False, end: str = END, platforms: Sequence[str] | None = None) -> int:
+def demo(folder: Path, debug: bool = False, end: str = END, platforms: Sequence[str] = CONSTELLATION) -> int:
     archive, root, picture = folder / "archive", folder / "rain", folder / "demo.png"
     log.info("Simulating granules into %s; a first run also compiles kernels and builds tables", archive)
-    granules = simulate(archive, START, end, platforms, seed=SEED)
+    with ThreadPoolExecutor(1) as thread, ProcessPoolExecutor(1, get_context("spawn")) as process:
+        # These use the core that would idle while the simulator's kernels compile.
+        preparations = [thread.submit(copy_context().run, start_prefect, debug), process.submit(warm_up, platforms)]
+        granules = simulate(archive, START, end, platforms, seed=SEED)
+    for preparation in preparations:
+        preparation.result()
     status = conclude(launch(Settings.load(sources=granules, out=root, start=START, end=END), debug))
     if status != DONE:
         return status
-    step = open_product(root, chunks=None, mask_and_scale=False).isel(time=0, **EVERY_OTHER_CELL).load()
+    step = open_product(root, chunks=None, mask_and_scale=False).isel(time=0).isel(EVERY_OTHER_CELL).load()
     truth = true_map(step, Weather(SEED).rain)
     panels = [
         Panel("Retrieved", step, "rain_rate"),

@@ -28,6 +28,14 @@ def prepare_prefect(debug: bool) -> None:
         os.environ.setdefault(name, value)
 
 
+def start_prefect(debug: bool) -> None:
+    """Have the embedded server ready, if one will be needed. It lives as long as this process."""
+    prepare_prefect(debug)
+    from prefect.client.orchestration import get_client
+
+    get_client(sync_client=True)
+
+
 def launch(settings: Settings, debug: bool, dry_run: bool = False) -> Summary:
     check(settings)
     prepare_prefect(debug)

@@ -6,11 +6,11 @@ from functools import cache
 from importlib.resources import files
 from typing import NamedTuple
 
-import numba
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rainlib.environment.landmask import land_fraction
+from rainlib.kernels import kernel
 
 GRID_DEG = 2.5  # nodes from 90S to 90N and eastwards from 0E
 YEAR_DAYS = 365.2425
@@ -98,7 +98,7 @@ def _harmonics() -> np.ndarray:
     return np.ascontiguousarray(np.transpose(fields, (2, 3, 0, 1)), np.float32)
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel
 def _interpolate(grid: np.ndarray, lat: np.ndarray, lon: np.ndarray, phase: np.ndarray, out: np.ndarray) -> None:
     rows, columns, fields, _ = grid.shape
     corners = np.empty((4, fields), np.float32)

@@ -5,11 +5,11 @@ import math
 from functools import cache
 from importlib.resources import files
 
-import numba
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rainlib.geometry import KM_PER_DEGREE
+from rainlib.kernels import kernel
 
 MASK_FILE = "lsmask_2.5min_f.bin"  # gzip of uint8 from 90S, 180W: 0 sea, 1 land, 2 lake
 ROWS, COLUMNS = 2160, 4320  # of the summed table, whose 5' cells each hold 2 x 2 of the mask's
@@ -43,7 +43,7 @@ def _summed_table() -> np.ndarray:
     return table
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel
 def _accumulate(mask: np.ndarray, table: np.ndarray) -> None:
     for i in range(ROWS):
         land = lake = 0
@@ -55,7 +55,7 @@ def _accumulate(mask: np.ndarray, table: np.ndarray) -> None:
             table[i + 1, j + 1, 1] = table[i, j + 1, 1] + lake
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel
 def _sum_to(table: np.ndarray, y: float, x: float, kind: int) -> float:
     """The table between its corners, continued round the globe in ``x``."""
     turns = math.floor(x / COLUMNS)
@@ -67,7 +67,7 @@ def _sum_to(table: np.ndarray, y: float, x: float, kind: int) -> float:
     return south * (1 - u) + north * u
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel
 def _box_shares(table: np.ndarray, lat: np.ndarray, lon: np.ndarray, side_km: np.ndarray, out: np.ndarray) -> None:
     for n in range(lat.size):
         if not (abs(lat[n]) <= 90 and math.isfinite(lon[n]) and math.isfinite(side_km[n])):

@@ -6,11 +6,11 @@ All that depends on temperature alone is tabulated once, so the kernels hold no 
 from functools import cache
 from pathlib import Path
 
-import numba
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rainlib.errors import UsageError
+from rainlib.kernels import kernel
 
 REFERENCE_K = 300.0  # of the line parameters
 COLDEST_K, WARMEST_K, STEP_K = 100.0, 400.0, 0.25  # our table; interpolating in it errs by under 1e-4
@@ -30,7 +30,7 @@ CUTOFF_GHZ = 750.0  # a line ends this far from its centre; the continuum holds 
 FOREIGN_CONTINUUM, FOREIGN_EXPONENT = 5.43e-10, 3.0  # Np/km per (hPa GHz)^2
 SELF_CONTINUUM, SELF_EXPONENT = 1.8e-8, 7.5
 
-_kernel = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
+_kernel = kernel(error_model="numpy", fastmath={"reassoc", "contract"})
 
 
 def absorption(

@@ -3,13 +3,13 @@
 import math
 from dataclasses import dataclass
 
-import numba
 import numpy as np
 
 from rainlib.forward import bulk, gas
 from rainlib.forward.columns import AMOUNTS, Atmosphere, Hydrometeors, unchecked
 from rainlib.forward.particles import Microphysics
 from rainlib.forward.solver import EXTINCTION, TERMS
+from rainlib.kernels import kernel
 
 DOUBLED_KM = 0.25  # depth of Wilheit's melting layer
 MIXED_PHASE_KM = 1.0  # depth of GSMaP's
@@ -136,7 +136,7 @@ def _position(values: np.ndarray, first: float, step: float, length: int) -> np.
     return np.clip((values - first) / step, 0, math.nextafter(length - 1, 0))
 
 
-@numba.njit(cache=True, nogil=True, fastmath={"contract"})
+@kernel(fastmath={"contract"})
 def _add_interpolated(
     table: np.ndarray, rows: np.ndarray, places: np.ndarray, path: np.ndarray, cell: np.ndarray, optics: np.ndarray
 ) -> None:

@@ -17,9 +17,10 @@ All kernels stay in this file, because numba's cache notices changes to one file
 import math
 from typing import Any
 
-import numba
 import numpy as np
 from numba.extending import register_jitable
+
+from rainlib.kernels import kernel
 
 COSMIC_K = 2.73
 PLANCK_K_PER_GHZ = 0.04799243  # h / k
@@ -102,7 +103,7 @@ def _filled(values: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     return np.array(np.broadcast_to(values, shape), np.float64, order="C")
 
 
-@numba.njit(cache=True, nogil=True, **_OPTIONS)
+@kernel(**_OPTIONS)
 def _radiances(
     optics: np.ndarray,
     planck: np.ndarray,

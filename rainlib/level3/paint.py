@@ -9,10 +9,10 @@ import math
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
 from rainlib.geometry import EARTH_RADIUS_KM, KM_PER_DEGREE
+from rainlib.kernels import kernel
 from rainlib.level3.grid import Grid
 
 LATTICE_DEG = 0.1  # about the finest sampling of any instrument
@@ -99,7 +99,7 @@ def _on_lattice(pixels: Pixels, lattice: Grid) -> tuple[np.ndarray, np.ndarray]:
     return shapes, boxes
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel
 def _accumulate(
     shapes: np.ndarray,
     boxes: np.ndarray,

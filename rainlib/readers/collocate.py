@@ -9,9 +9,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from rainlib.geometry import EARTH_RADIUS_KM, KM_PER_DEGREE, unit_vectors
+from rainlib.kernels import kernel
 
 PAIRS_PER_PIXEL = 256  # room in the search, several times what the overlapping scans at a swath's edge need
 BLOCK_SCANS = 128  # keeps the temporary arrays in cache
@@ -90,7 +90,7 @@ def _prepare(pixels: Scans, pending: np.ndarray, horns: Sequence[Scans], lag_s: 
     return unit_vectors(pixels.lat, pixels.lon), pending, unit_vectors(lat, lon), values, order, first, stop
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _find_pairs(  # noqa: C901 - calls that pass arrays would cost more than the search
     pixels: np.ndarray,
     pending: np.ndarray,
@@ -141,7 +141,7 @@ def _find_pairs(  # noqa: C901 - calls that pass arrays would cost more than the
     return count
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _take_nearest(
     pixels: np.ndarray,
     pending: np.ndarray,
@@ -166,7 +166,7 @@ def _take_nearest(
                     result[scan, pixel, channel] = values[pairs[pair, 1], channel]
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _take_statistics(
     pixels: np.ndarray,
     pending: np.ndarray,

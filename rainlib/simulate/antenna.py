@@ -4,9 +4,10 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-import numba
 import numpy as np
 from scipy import ndimage
+
+from rainlib.kernels import kernel
 
 SIGMA_PER_WIDTH = 1 / math.sqrt(8 * math.log(2))  # of the half-power width
 REACH = 3.0  # standard deviations; 1.1 % of the pattern lies beyond
@@ -77,7 +78,7 @@ def _in_chunks(sampler: Sampler, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarr
     return np.concatenate([values for values, _ in parts]), np.concatenate([rough for _, rough in parts])
 
 
-@numba.njit(cache=True, nogil=True, fastmath={"contract"}, error_model="numpy", forceinline=True)
+@kernel(fastmath={"contract"}, error_model="numpy", forceinline=True)
 def _add_bilinear(
     corners: np.ndarray, i: int, j: int, u: float, v: float, weight: float, first: int, total: np.ndarray
 ) -> None:
@@ -89,7 +90,7 @@ def _add_bilinear(
         total[p] += weight * (near + u * (far - near))
 
 
-@numba.njit(cache=True, nogil=True, forceinline=True)
+@kernel(forceinline=True)
 def _any_rough(slot: np.ndarray, i0: int, i1: int, j0: int, j1: int) -> bool:
     for i in range(i0, i1):
         for j in range(j0, j1):
@@ -98,7 +99,7 @@ def _any_rough(slot: np.ndarray, i0: int, i1: int, j0: int, j1: int) -> bool:
     return False
 
 
-@numba.njit(cache=True, nogil=True, fastmath={"contract"}, error_model="numpy")
+@kernel(fastmath={"contract"}, error_model="numpy")
 def _convolve(  # noqa: C901 (one nest of loops, from beams down to planes)
     origin: np.ndarray,
     corners: np.ndarray,

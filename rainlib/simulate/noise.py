@@ -10,11 +10,11 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
-import numba
 import numpy as np
 from scipy import ndimage
 
 from rainlib.geometry import EARTH_RADIUS_KM
+from rainlib.kernels import kernel
 
 SIDE = 64  # cells; a power of two
 SMOOTHING_CELLS = 1.25  # Gaussian sigma: the correlation falls to 1/e at twice this
@@ -65,7 +65,7 @@ def _cube(seed: int) -> tuple[np.ndarray, np.ndarray]:
     return cube.astype(np.float32).ravel(), np.tile(random.random((PLACES, 3), np.float32) * SIDE, (2, 1))
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def _trilinear(cube: np.ndarray, x: np.float32, y: np.float32, z: np.float32) -> np.float32:
     fx, fy, fz = np.floor(x), np.floor(y), np.floor(z)
     u, v, w = x - fx, y - fy, z - fz
@@ -78,7 +78,7 @@ def _trilinear(cube: np.ndarray, x: np.float32, y: np.float32, z: np.float32) ->
     return near + u * (r + v * (s - r) - near)
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel
 def _add_scales(
     cube: np.ndarray,
     places: np.ndarray,

@@ -2,9 +2,10 @@
 
 from typing import NamedTuple
 
-import numba
 import numpy as np
 from scipy import linalg
+
+from rainlib.kernels import kernel
 
 LANES = 128  # points evaluated side by side
 RIDGE = 1e-7  # per sample; tames the directions that the samples leave free
@@ -41,7 +42,7 @@ def fit(variables: np.ndarray, targets: np.ndarray, costs: np.ndarray, budget: f
     return Polynomial(np.array(terms), linalg.solve(normal, design @ targets, assume_a="pos").astype(np.float32))
 
 
-@numba.njit(cache=True, nogil=True, fastmath={"contract"})
+@kernel(fastmath={"contract"})
 def _weighted_sum(values: np.ndarray, weights: np.ndarray, o: int, total: np.ndarray) -> None:
     count = len(values)
     for n in range(total.size):
@@ -56,7 +57,7 @@ def _weighted_sum(values: np.ndarray, weights: np.ndarray, o: int, total: np.nda
             total[n] += weights[t, o] * values[t, n]
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel
 def _evaluate(terms: np.ndarray, coefficients: np.ndarray, variables: np.ndarray, out: np.ndarray) -> None:
     values = np.empty((len(terms), LANES), np.float32)
     inputs = np.empty((len(variables), LANES), np.float32)

@@ -17,7 +17,8 @@ def observed_by(step: xr.Dataset, platforms: Iterable[Platform]) -> xr.DataArray
 
 def coverage(step: xr.Dataset, platforms: Iterable[Platform] = PLATFORMS.values()) -> float:
     """The share of the map's area that has a value from any of these platforms."""
-    return float(observed_by(step, platforms).weighted(np.cos(np.radians(step["lat"]))).mean())
+    by_row = observed_by(step, platforms).mean("lon").values
+    return float(np.average(by_row, weights=np.cos(np.radians(step["lat"].values))))
 
 
 def true_map(step: xr.Dataset, rain: Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]) -> xr.Dataset:
