@@ -10,6 +10,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, field_validator, model_validator
 
 from rainlib.errors import UsageError
+from rainlib.resources import ParsedBy, Resource
 from rainlib.sensors import get_platform
 from rainlib.windows import parse_time
 
@@ -61,6 +62,14 @@ class MapSettings(Section):
         return self
 
 
+class LiuSettings(Section):
+    """Liu's algorithm."""
+
+    thresholds: Annotated[Resource, ParsedBy("rainlib.retrieval.liu.table:parse_table")] | None = Field(
+        None, description="A monthly table from `rainlib calibrate thresholds`"
+    )
+
+
 class Settings(Section):
     """Everything that a run can be told. Credentials are never part of it."""
 
@@ -80,6 +89,7 @@ class Settings(Section):
     scheduler: str | None = Field(None, description="Address of a Dask scheduler to use instead")
     batch_days: int = Field(4, ge=1, le=31, description="Days processed between two updates of the ledger")
     wait_seconds: float = Field(600, ge=0, description="How long to wait for another run on the same root")
+    liu: LiuSettings = Field(default_factory=LiuSettings)
     map: MapSettings = Field(default_factory=MapSettings)
 
     @field_validator("platforms")

@@ -10,6 +10,7 @@ from pydantic import BaseModel
 
 from rainlib import storage
 from rainlib.errors import StoreError
+from rainlib.resources import BY_DIGEST
 from rainlib.retrieval.registry import select_algorithms
 from rainlib.settings import Settings
 from rainlib.store.axis import TimeAxis
@@ -114,7 +115,7 @@ def check_format(url: str, version: int) -> None:
 
 def value_settings(settings: Settings) -> dict[str, Any]:
     """The settings that shape stored values."""
-    values = settings.model_dump(mode="json", exclude=set(Settings.OPERATIONAL))
+    values = settings.model_dump(mode="json", exclude=set(Settings.OPERATIONAL), context=BY_DIGEST)
     return values | {"algorithms": list(select_algorithms(settings.algorithms))}
 
 

@@ -1,7 +1,8 @@
 """Signed rain signals, positive in rain, and the built-in thresholds that they are measured from.
 
 Liu's monthly tables of D0, PCT0 and dT0 are not published. The thresholds here are ours: smooth functions of the
-environment on the SSM/I scale, with coefficients fitted to radar matchups by ``tools/fit_liu.py``.
+environment on the SSM/I scale, with coefficients fitted to radar matchups by ``tools/fit_liu.py``. A user's own
+monthly table, the setting ``liu.thresholds``, shifts them.
 """
 
 from collections.abc import Sequence
@@ -41,6 +42,18 @@ class Pixels:
     def tb(self, channel: str) -> np.ndarray:
         return self.take(self.scene.tb(channel))
 
+    def shift(self, threshold: str) -> np.ndarray | float:
+        """Kelvins that the user's monthly table adds to a built-in threshold."""
+        table = self.scene.settings.liu.thresholds
+        return 0.0 if table is None else table.value.shift(threshold, *self.place)
+
+    @cached_property
+    def place(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Month, latitude and longitude."""
+        swath = self.scene.swath
+        month = swath["scan_time"].values.astype("datetime64[M]")[self.index // self.scene.shape[1]]
+        return month, self.take(swath["lat"].values), self.take(swath["lon"].values)
+
     @cached_property
     def depolarisation(self) -> np.ndarray:
         return convert(self.tb("19v") - self.tb("19h"), conversion_for(self.scene.instrument).depolarisation)
@@ -74,13 +87,29 @@ class Pixels:
 def onset_depolarisation(pixels: Pixels, c: Sequence[float]) -> np.ndarray:
     """D0 in kelvin. Vapour dims the sea's polarisation exponentially, and wind roughens it away."""
     gain = conversion_for(pixels.scene.instrument).depolarisation_gain
-    return gain * c[0] * np.exp(c[1] * pixels.moisture + c[2] * pixels.warmth + c[3] * pixels.wind)
+    return gain * (
+        c[0] * np.exp(c[1] * pixels.moisture + c[2] * pixels.warmth + c[3] * pixels.wind) + pixels.shift("d0")
+    )
+
+
+def onset_pct(pixels: Pixels, c: Sequence[float]) -> np.ndarray:
+    """PCT0 over the ocean in kelvin, linear in the air temperature."""
+    return conversion_for(pixels.scene.instrument).pct_gain * (c[4] + c[5] * pixels.warmth + pixels.shift("pct0"))
+
+
+def onset_difference(pixels: Pixels, c: Sequence[float]) -> np.ndarray:
+    """dT0 in kelvin.
+
+    Bare, dry soil scatters as ice does, but is polarised where rain is not. So dT0 rises with the depolarisation.
+    """
+    return (
+        c[0] + c[1] * pixels.warmth + c[2] * np.maximum(pixels.depolarisation, 0) + pixels.frost + pixels.shift("dt0")
+    )
 
 
 def ocean_signal(pixels: Pixels, c: Sequence[float]) -> np.ndarray:
-    """phi of eq. 1. PCT0 is linear in the air temperature."""
-    pct0 = conversion_for(pixels.scene.instrument).pct_gain * (c[4] + c[5] * pixels.warmth)
-    return combined_signal(pixels.depolarisation, pixels.pct, onset_depolarisation(pixels, c), pct0)
+    """phi of eq. 1."""
+    return combined_signal(pixels.depolarisation, pixels.pct, onset_depolarisation(pixels, c), onset_pct(pixels, c))
 
 
 def emission_signal(pixels: Pixels, c: Sequence[float]) -> np.ndarray:
@@ -89,13 +118,8 @@ def emission_signal(pixels: Pixels, c: Sequence[float]) -> np.ndarray:
 
 
 def land_signal(pixels: Pixels, c: Sequence[float]) -> np.ndarray:
-    """dT - dT0 of eq. 5 in kelvin, in vertical polarisation.
-
-    Bare, dry soil scatters as ice does, but is polarised where rain is not. So dT0 rises with the depolarisation.
-    """
-    return pixels.difference - (
-        c[0] + c[1] * pixels.warmth + c[2] * np.maximum(pixels.depolarisation, 0) + pixels.frost
-    )
+    """dT - dT0 of eq. 5 in kelvin, in vertical polarisation."""
+    return pixels.difference - onset_difference(pixels, c)
 
 
 def coast_signal(pixels: Pixels, c: Sequence[float]) -> np.ndarray:
