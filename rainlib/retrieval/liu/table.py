@@ -1,4 +1,4 @@
-"""A user's monthly table of thresholds: its grid, its file, and the smooth shifts that it gives to the built-in ones."""
+"""A monthly table of thresholds: its grid, its file, and the smooth shifts that it gives to the built-in ones."""
 
 import io
 from dataclasses import dataclass

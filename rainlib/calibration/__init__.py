@@ -1,0 +1,1 @@
+"""Tables and coefficients built from a user's own data, for settings to name."""
