@@ -70,6 +70,17 @@ class LiuSettings(Section):
     )
 
 
+class WilheitSettings(Section):
+    """The error models of the six-channel retrieval (Jin 2005, section 4.3). They also set the channels' weights."""
+
+    noise_k: float = Field(0.5, ge=0, le=50, description="Radiometer noise")
+    calibration_k: float = Field(2.0, ge=0, le=50, description="Calibration error")
+    calibration_warm_k: float = Field(285.0, ge=260, le=350, description="Where offsets remove none of that error")
+    beam_filling_random: float = Field(1.5, ge=0, le=50, description="Random error over the correction")
+    beam_filling_correlated: float = Field(0.3, ge=0, le=50, description="Correlated error over the correction")
+    drop_size_decades: float = Field(0.5, ge=0, le=2, description="Error of log10 of the drop sizes' intercept")
+
+
 class Settings(Section):
     """Everything that a run can be told. Credentials are never part of it."""
 
@@ -91,6 +102,7 @@ class Settings(Section):
     wait_seconds: float = Field(600, ge=0, description="How long to wait for another run on the same root")
     liu: LiuSettings = Field(default_factory=LiuSettings)
     map: MapSettings = Field(default_factory=MapSettings)
+    wilheit: WilheitSettings = Field(default_factory=WilheitSettings)
 
     @field_validator("platforms")
     @classmethod

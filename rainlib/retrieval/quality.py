@@ -18,6 +18,7 @@ class Quality(IntFlag):
     EMISSION_ONLY = 1 << 8  # ocean without 85-89 GHz
     SCATTERING_ONLY = 1 << 9  # coast, inland water or desert: only a strong scattering signal counts as rain
     LOW_FREEZING_LEVEL = 1 << 10  # what falls may be snow, and the error model was not fitted there
+    SATURATED = 1 << 11  # every emission channel is saturated: the rate is a lower bound
 
 
 NOT_RETRIEVED = Quality.NO_LOCATION | Quality.MISSING_CHANNELS | Quality.SEA_ICE | Quality.SNOW | Quality.NO_ALGORITHM
