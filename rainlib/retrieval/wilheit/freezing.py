@@ -1,0 +1,80 @@
+"""The freezing level, from the chart of 22 against 19 GHz."""
+
+import math
+from functools import cache
+
+import numpy as np
+
+from rainlib.kernels import kernel
+from rainlib.retrieval.scene import Scene
+from rainlib.retrieval.wilheit.curves import HIGHEST_KM, LEVELS_KM, curves, rising
+from rainlib.sensors import Instrument
+
+OPAQUE_19V_K = 260.0  # above it the chart is unreliable (Jin 2005, 5.2)
+CHART_K = np.arange(60.0, 301.0)  # both axes, one kelvin apart
+REACH = 12  # scans or pixels within which a level is borrowed
+
+
+@cache
+def chart(instrument: Instrument, polarisation: str) -> np.ndarray:
+    """The level in km on (19 GHz, 22 GHz), continued linearly beyond the trusted levels."""
+    window, vapour = curves(instrument, (f"19{polarisation}", f"22{polarisation}"))
+    lines = [_continued(CHART_K, x[rising(x)], y[rising(x)]) for x, y in zip(window, vapour, strict=True)]
+    ordered = np.maximum.accumulate(lines, axis=0) + 1e-3 * LEVELS_KM[:, None]
+    return np.array([_continued(CHART_K, line, LEVELS_KM, above=True) for line in ordered.T], np.float32).clip(-2, 9)
+
+
+def _continued(at: np.ndarray, x: np.ndarray, y: np.ndarray, above: bool = False) -> np.ndarray:
+    """Interpolation that carries on straight below the first point, and if asked above the last."""
+    inside = np.interp(at, x, y) + np.minimum(at - x[0], 0) * (y[1] - y[0]) / (x[1] - x[0])
+    return inside + above * np.maximum(at - x[-1], 0) * (y[-1] - y[-2]) / (x[-1] - x[-2])
+
+
+def freezing_level(scene: Scene, index: np.ndarray) -> np.ndarray:
+    """In km, at flat pixel indices: the chart's, or else the neighbours', or else the environment's."""
+    total, count = np.zeros(index.size, np.float32), np.zeros(index.size, np.float32)
+    for polarisation in "vh":
+        if f"22{polarisation}" in scene.instrument.channel_names:
+            window, vapour = (scene.tb(band + polarisation).reshape(-1)[index] - CHART_K[0] for band in ("19", "22"))
+            pair = window.astype(np.float32), vapour.astype(np.float32)
+            _add_readings(chart(scene.instrument, polarisation), *pair, total, count)
+    level = total / np.maximum(count, 1)
+    trusted = (count > 0) & (level <= HIGHEST_KM) & ~(scene.tb("19v").reshape(-1)[index] > OPAQUE_19V_K)
+    known, wanted = np.full(scene.shape, np.nan, np.float32), np.zeros(scene.shape, bool)
+    known.reshape(-1)[index[trusted]] = np.maximum(level[trusted], 0)
+    wanted.reshape(-1)[index[~trusted]] = True
+    for scans in scene.segments:
+        _borrow(known[scans], wanted[scans])
+    level = known.reshape(-1)[index]
+    usual = np.minimum(scene.environment.freezing_level.reshape(-1)[index], HIGHEST_KM)
+    return np.where(np.isnan(level), usual, level)
+
+
+@kernel
+def _add_readings(table: np.ndarray, x: np.ndarray, y: np.ndarray, total: np.ndarray, count: np.ndarray) -> None:
+    for p in range(x.size):
+        if 0 <= x[p] < table.shape[0] - 1 and 0 <= y[p] < table.shape[1] - 1:
+            i, j = int(x[p]), int(y[p])
+            a, b = x[p] - i, y[p] - j
+            total[p] += (1 - a) * ((1 - b) * table[i, j] + b * table[i, j + 1])
+            total[p] += a * ((1 - b) * table[i + 1, j] + b * table[i + 1, j + 1])
+            count[p] += 1
+
+
+@kernel
+def _borrow(level: np.ndarray, wanted: np.ndarray) -> None:
+    """Fill the wanted pixels by inverse distance from the nearest known one in each of four directions."""
+    scans, pixels = level.shape
+    for i in range(scans):
+        for j in range(pixels):
+            total, weight = 0.0, 0.0
+            for way in range(4 if wanted[i, j] else 0):
+                di, dj = ((1, 0), (-1, 0), (0, 1), (0, -1))[way]
+                for step in range(1, REACH + 1):
+                    k, m = i + step * di, j + step * dj
+                    if 0 <= k < scans and 0 <= m < pixels and not wanted[k, m] and not math.isnan(level[k, m]):
+                        total += level[k, m] / step
+                        weight += 1 / step
+                        break
+            if weight > 0:
+                level[i, j] = total / weight

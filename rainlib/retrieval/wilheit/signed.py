@@ -1,0 +1,77 @@
+"""The signed rates of a scene, from which both the Level-2 rate and the monthly totals are made."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from rainlib.environment import SurfaceType
+from rainlib.retrieval.scene import Scene
+from rainlib.retrieval.wilheit.budget import error_tables
+from rainlib.retrieval.wilheit.cloud import without_cloud
+from rainlib.retrieval.wilheit.curves import CHANNELS, LOWEST_KM, branches
+from rainlib.retrieval.wilheit.freezing import freezing_level
+from rainlib.retrieval.wilheit.merge import SATURATED_SHARE, merge
+from rainlib.retrieval.wilheit.rates import channel_rates
+from rainlib.retrieval.wilheit.smoothing import smooth
+
+
+@dataclass(frozen=True)
+class SignedRates:
+    """Over the n retrievable ocean pixels, in mm/h. Air too dry for a freezing level has ``merged`` and ``gain`` 0."""
+
+    index: np.ndarray  # (n,) into the flattened (scan, pixel) plane
+    rate: np.ndarray  # (6, n) at face value, unsmoothed; NaN if absent or saturated, or if the air is too dry
+    weight: np.ndarray  # (6, n) shares in the merge
+    merged: np.ndarray  # (n,) beam-filled, less cloud
+    gain: np.ndarray  # (6, n) merged - sum(gain * offset) is offset-corrected
+    freezing_level: np.ndarray  # (n,) km
+    correlated: Mapping[str, np.ndarray]  # (n,) amplitude of each source after offset correction
+    emission: np.ndarray  # (n,) ``merged`` with its cloud
+    errors: Mapping[str, np.ndarray]  # (n,) of one pixel, by the names of ``merge.PARTS``
+    saturated: np.ndarray  # (n,) no channel is left, so ``merged`` is a lower bound
+
+
+def signed_rates(scene: Scene) -> SignedRates:
+    """Use it through ``scene.shared``."""
+    index, tb = _ocean_temperatures(scene)
+    tables = error_tables(scene.instrument, scene.settings.wilheit)
+    found = freezing_level(scene, index)
+    moist, level = found > LOWEST_KM, np.maximum(found, LOWEST_KM)
+    rates = channel_rates(tb, level, branches(scene.instrument), tables.factor)
+    dry = np.flatnonzero(~moist)
+    rates.face[:, dry] = np.nan
+    rates.filled[dry] *= 0
+    rates.saturated[dry] = 0
+    smooth(scene, index, rates.filled, rates.saturated, moist)
+    merged = merge(rates.filled, rates.saturated, level, tables.weight, tables.parts)
+    rain, slope = without_cloud(merged.rate, level)
+    errors = {name: part * slope for name, part in merged.parts.items()}
+    return SignedRates(
+        index=index,
+        rate=rates.face,
+        weight=merged.weight,
+        merged=rain,
+        gain=merged.gain * (slope * moist),
+        freezing_level=found,
+        correlated={
+            "calibration": errors["calibration_left"],
+            "beam_filling": errors["beam_filling"],
+            "drop_size": errors["drop_size"],
+        },
+        emission=merged.rate,
+        errors=errors,
+        saturated=np.einsum("cn,nc->n", merged.weight, rates.saturated) >= SATURATED_SHARE,
+    )
+
+
+def _ocean_temperatures(scene: Scene) -> tuple[np.ndarray, np.ndarray]:
+    """The ocean pixels that have a 19 GHz channel, and their temperatures on (channel, n)."""
+    index = np.flatnonzero(
+        scene.over(SurfaceType.OCEAN) & (np.isfinite(scene.tb("19v")) | np.isfinite(scene.tb("19h")))
+    )
+    tb = np.full((len(CHANNELS), index.size), np.nan, np.float32)
+    for c, name in enumerate(CHANNELS):
+        if name in scene.instrument.channel_names:
+            tb[c] = scene.tb(name).reshape(-1)[index]
+    return index, tb
