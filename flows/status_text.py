@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from rainlib.store.status import Status, StoreStatus
+from rainlib.store.status import PartlyObserved, Status, StoreStatus
 
 MOST_PERIODS = 5
 
@@ -13,6 +13,8 @@ def describe(status: Status) -> Iterator[str]:
         yield "It holds SIMULATED data."
     for name, store in status.stores.items():
         yield from _store(name, store)
+    if status.partly_observed:
+        yield f"Partly observed months: {_months(status.partly_observed)}"
     yield f"Rejected: {len(status.rejected) or 'none'}"
     for file in status.rejected:
         yield f"  {file.url}: {file.reason}"
@@ -31,6 +33,16 @@ def _store(name: str, store: StoreStatus) -> Iterator[str]:
         yield f"  unfinished, so the next run redoes them: {_periods(store.interrupted)}"
 
 
+def _months(months: Sequence[PartlyObserved]) -> str:
+    return _some(
+        [f"{item.month} of {item.platform} ({item.windows_observed}/{item.windows} windows)" for item in months]
+    )
+
+
 def _periods(periods: Sequence[tuple[str, str]]) -> str:
-    shown = ", ".join(first if first == last else f"{first} to {last}" for first, last in periods[:MOST_PERIODS])
-    return shown + (f" and {len(periods) - MOST_PERIODS} more (--json has all)" if len(periods) > MOST_PERIODS else "")
+    return _some([first if first == last else f"{first} to {last}" for first, last in periods])
+
+
+def _some(items: Sequence[str]) -> str:
+    more = f" and {len(items) - MOST_PERIODS} more (--json has all)" if len(items) > MOST_PERIODS else ""
+    return ", ".join(items[:MOST_PERIODS]) + more

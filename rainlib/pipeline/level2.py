@@ -8,11 +8,14 @@ import numpy as np
 import xarray as xr
 
 from rainlib.errors import AccessError, InputError, MissingError
+from rainlib.level3.sums import window_sums
 from rainlib.pipeline.coverage import covers, usable_spans
 from rainlib.pipeline.plan import WindowJob, key_of
 from rainlib.readers.assemble import assemble, load
 from rainlib.readers.catalogue import Granule
-from rainlib.retrieval.api import retrieve
+from rainlib.retrieval.level2 import retrieve_scene
+from rainlib.retrieval.registry import level2_variables
+from rainlib.retrieval.scene import Scene
 from rainlib.settings import Settings
 from rainlib.store.ledger import InputRecord, WindowRecord, digest
 from rainlib.store.steps import StepStore
@@ -124,7 +127,9 @@ def _process(job: WindowJob, inputs: _Inputs, task: Level2Task) -> Outcome:
     inputs.parts.clear()
     if task.store is not None:
         try:
-            task.store.write(job.window, _stored_values(retrieve(swath, task.settings)), blank=job.blank)
+            values, sums = _retrieve(swath, task.settings)
+            task.store.write(job.window, values, blank=job.blank)
+            task.store.write_sums(job.window, sums)
         except AccessError as error:
             return Outcome(job.platform, job.window, "failed", job.previous, str(error))
     return Outcome(job.platform, job.window, "written", record)
@@ -156,6 +161,16 @@ def _record(granule: Granule, used: bool = False, rejected: str | None = None) -
     )
 
 
-def _stored_values(level2: xr.Dataset) -> dict[str, np.ndarray]:
-    values = {str(name): level2[name].values for name in [*level2.data_vars, "lat", "lon"]}
-    return values | {"scan_time": level2["scan_time"].values.astype("datetime64[ms]").astype(np.int64)}
+def _retrieve(swath: xr.Dataset, settings: Settings) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
+    """A window's values as they are stored, and its sums. One scene serves both, so nothing is retrieved twice."""
+    scene = Scene(swath, settings)
+    level2 = retrieve_scene(scene) if swath.sizes["scan"] else {}
+    values = {
+        name: np.asarray(level2[name], variable.dtype)
+        if name in level2
+        else np.full(scene.shape, variable.fill, variable.dtype)
+        for name, variable in level2_variables(scene.instrument, settings).items()
+    }
+    values |= {name: swath[name].values for name in ("lat", "lon")}
+    values["scan_time"] = swath["scan_time"].values.astype("datetime64[ms]").astype(np.int64)
+    return values, window_sums(scene, level2) if level2 else {}

@@ -9,7 +9,7 @@ import numpy as np
 from rainlib.readers.catalogue import Granule, by_window
 from rainlib.sensors import PLATFORMS
 from rainlib.store.ledger import InputRecord, Key, MonthRecord, WindowRecord, digest
-from rainlib.store.root import Manifest, Root
+from rainlib.store.root import MERGED, MONTH_PRODUCTS, Manifest, Root
 from rainlib.store.steps import Markers
 from rainlib.windows import WINDOW, label, parse_time
 
@@ -64,6 +64,17 @@ class MapJob:
     simulated: bool
 
 
+@dataclass(frozen=True)
+class MonthJob:
+    """A due month. Its mappings are by platform."""
+
+    month: np.datetime64
+    windows: Mapping[str, Sequence[np.datetime64]]  # those with scans, in order, of the platforms to recompute
+    contents: dict[str, str]
+    observed: Mapping[str, int]
+    simulated: bool
+
+
 def key_of(granule: Granule) -> Key:
     return granule.name, granule.size, granule.tag
 
@@ -94,7 +105,7 @@ class Planner:
         self._manifest = manifest
         self._axis = manifest.axis
         self._period = period
-        self._markers: dict[str | None, Markers] = {}
+        self._markers: dict[str, Markers] = {}
 
     def refresh(self) -> None:
         self._markers.clear()
@@ -108,7 +119,7 @@ class Planner:
             if not self._period.has_window(window):
                 continue
             previous = month.level2.get(platform, {}).get(name) or WindowRecord()
-            markers, index = self._markers_of(platform), self._axis.index(window)
+            markers, index = self._markers_of(f"l2/{platform}"), self._axis.index(window)
             offered = tuple(offers.get((platform, name), ()))
             whole = markers.whole(index, previous.revision)
             if _is_due(offered, previous, whole):
@@ -127,18 +138,45 @@ class Planner:
             records = {platform: record for platform, record in records.items() if record.scans}
             content = digest((platform, record.content) for platform, record in records.items())
             stored = month.maps.get(name)
-            if not (stored and stored.content == content and self._markers_of(None).whole(index, stored.revision)):
+            if not (stored and stored.content == content and self._markers_of(MERGED).whole(index, stored.revision)):
                 scans = {platform: record.scans for platform, record in records.items()}
                 yield MapJob(window, scans, content, any(record.simulated for record in records.values()))
 
-    def _all_whole(self, records: Mapping[str, WindowRecord], index: int) -> bool:
-        return all(self._markers_of(platform).whole(index, record.revision) for platform, record in records.items())
+    def month(self, name: str, month: MonthRecord) -> MonthJob | None:
+        """The month's offsets and totals, if due. All its recorded windows count, whatever the run's period."""
+        time, stored = np.datetime64(name, "M"), month.totals
+        index = self._manifest.month_axis.index(time)
+        whole = all(self._markers_of(store).whole(index, stored.revisions.get(store, 0)) for store in MONTH_PRODUCTS)
+        records = {platform: month.windows_with_scans(platform) for platform in sorted(month.level2)}
+        contents = {platform: self._month_content(platform, windows) for platform, windows in records.items()}
+        due = [platform for platform in records if not whole or contents[platform] != stored.contents.get(platform)]
+        if not due:
+            return None
+        return MonthJob(
+            month=time,
+            windows={platform: [np.datetime64(window, "s") for window in records[platform]] for platform in due},
+            contents=contents,
+            observed={platform: month.windows_observed(platform) for platform in records},
+            simulated=any(record.simulated for windows in records.values() for record in windows.values()),
+        )
 
-    def _markers_of(self, platform: str | None) -> Markers:
-        if platform not in self._markers:
-            root, manifest = self._root, self._manifest
-            self._markers[platform] = (root.level2(platform, manifest) if platform else root.merged(manifest)).markers()
-        return self._markers[platform]
+    def _month_content(self, platform: str, records: Mapping[str, WindowRecord]) -> str:
+        """An interrupted window has either its old sums or its new, so it counts, and counts again once redone."""
+        markers = self._markers_of(f"l2/{platform}")
+
+        def state(name: str, record: WindowRecord) -> str | int:
+            index = self._axis.index(np.datetime64(name, "s"))
+            return record.content if markers.whole(index, record.revision) else markers.revision_at(index)
+
+        return digest((name, state(name, record)) for name, record in records.items())
+
+    def _all_whole(self, records: Mapping[str, WindowRecord], index: int) -> bool:
+        return all(self._markers_of(f"l2/{name}").whole(index, record.revision) for name, record in records.items())
+
+    def _markers_of(self, store: str) -> Markers:
+        if store not in self._markers:
+            self._markers[store] = self._root.store(store, self._manifest).markers()
+        return self._markers[store]
 
 
 def _is_due(offered: Sequence[Granule], previous: WindowRecord, whole: bool) -> bool:

@@ -19,6 +19,8 @@ class Summary(BaseModel):
     due: dict[str, int] = {}  # Level-2 windows, by platform
     windows: int = 0  # Level-2 windows written
     maps: int = 0  # merged maps written
+    months_due: int = 0
+    months: int = 0  # months of offsets and totals written
     rejected: dict[str, str] = {}  # newly rejected files, with the reason
     kept: dict[str, str] = {}  # windows left as they were, with the reason
     errors: list[str] = []  # storage faults; what they touched is still due
@@ -29,11 +31,19 @@ class Summary(BaseModel):
         found += f", {self.passed_over} other files passed over" if self.passed_over else ""
         due = ", ".join(f"{count} of {platform}" for platform, count in sorted(self.due.items()))
         if self.dry_run:
-            return [found, f"Windows due: {due or 'none'}", f"Dry run: nothing was written to {self.out}"]
+            return [
+                found,
+                f"Windows due: {due or 'none'}",
+                f"Months due: {self.months_due or 'none'}",
+                f"Dry run: nothing was written to {self.out}",
+            ]
         written = f"Windows: {self.windows} of Level 2 and {self.maps} of the merged map written"
         return [
             found,
             written if self.due or self.maps else "Windows: nothing was due",
+            f"Months: {self.months} of offsets and totals written"
+            if self.months or self.errors
+            else "Months: nothing was due",
             f"Rejected: {len(self.rejected) or 'none'}",
             *(f"Kept as it was: {window}: {reason}" for window, reason in self.kept.items()),
             f"Output: {self.out}",

@@ -11,7 +11,7 @@ import numpy as np
 
 from rainlib.errors import RainlibError, UsageError
 from rainlib.pipeline.cluster import Cluster
-from rainlib.pipeline.plan import MapJob, Offers, Period, Planner, WindowJob, offers_by_month
+from rainlib.pipeline.plan import MapJob, MonthJob, Offers, Period, Planner, WindowJob, offers_by_month
 from rainlib.pipeline.report import Monitor, Summary
 from rainlib.pipeline.writer import Writer
 from rainlib.readers.catalogue import Catalogue, scan_archive
@@ -23,6 +23,8 @@ from rainlib.windows import label, parse_time, whole_windows
 
 log = logging.getLogger(__name__)
 Job = TypeVar("Job", WindowJob, MapJob)
+
+MONTHS_AT_ONCE = 12  # whose offsets and totals are built side by side, once their windows are done
 
 
 def check(settings: Settings) -> None:
@@ -70,8 +72,8 @@ class _Run:
             writer = Writer(
                 self.root, manifest, claim, self.settings, self.cluster, self.summary, self.monitor, maps_due
             )
-            for month in due_months:
-                self._work_through(month, writer)
+            for start in range(0, len(due_months), MONTHS_AT_ONCE):
+                self._work_through_months(due_months[start : start + MONTHS_AT_ONCE], writer)
             if unidentified := self._unidentified(catalogue):
                 self.root.ledger.unidentified.save(unidentified)
         return self.summary
@@ -102,10 +104,27 @@ class _Run:
             jobs = planner.level2(self.offers.get(month, {}), record)
             windows = {job.window for job in jobs} | {job.window for job in planner.maps(record)}
             due.update(job.platform for job in jobs)
-            months += [month] if windows else []
+            totals_due = bool(jobs or planner.month(month, record))
+            self.summary.months_due += totals_due
+            months += [month] if windows or totals_due else []
             maps += len(windows)
         self.summary.due = dict(due)
         return months, maps
+
+    def _work_through_months(self, months: Sequence[str], writer: Writer) -> None:
+        for month in months:
+            self._work_through(month, writer)
+        planner, ledger = Planner(self.root, writer.manifest, self.period), self.root.ledger
+
+        def commit(jobs: Sequence[MonthJob]) -> None:
+            for month, totals in writer.months(jobs).items():
+                record = ledger.month(month).load()
+                record.totals = totals
+                writer.claim.check()
+                ledger.month(month).save(record)
+
+        if jobs := [job for month in months if (job := planner.month(month, ledger.month(month).load()))]:
+            self.monitor.stage(f"months {jobs[0].month} to {jobs[-1].month}", partial(commit, jobs))
 
     def _work_through(self, month: str, writer: Writer) -> None:
         document = self.root.ledger.month(month)

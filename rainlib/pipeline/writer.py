@@ -11,14 +11,16 @@ from itertools import groupby
 from rainlib.pipeline.cluster import Cluster
 from rainlib.pipeline.level2 import Level2Task, Outcome, run_level2
 from rainlib.pipeline.maps import MapTask, run_map
-from rainlib.pipeline.plan import MapJob, WindowJob
+from rainlib.pipeline.months import MonthTask, run_month
+from rainlib.pipeline.plan import MapJob, MonthJob, WindowJob
 from rainlib.pipeline.report import Monitor, Summary
 from rainlib.sensors import PLATFORMS
 from rainlib.settings import Settings
 from rainlib.store.claim import Claim
-from rainlib.store.ledger import MonthRecord, ProductRecord, WindowRecord
-from rainlib.store.root import Manifest, Root
-from rainlib.store.schema import level2_schema, map_schema
+from rainlib.store.ledger import MonthRecord, ProductRecord, TotalsRecord, WindowRecord
+from rainlib.store.root import MONTHLY, OFFSETS, Manifest, Root
+from rainlib.store.schema import level2_schema, map_schema, monthly_schema, offsets_schema
+from rainlib.store.steps import Markers, StepStore
 from rainlib.windows import label
 
 MOST_WINDOWS_PER_TASK = 8  # a longer task fetches fewer granules twice, but loses more when it dies
@@ -35,7 +37,7 @@ class Writer:
     summary: Summary
     monitor: Monitor
     maps_due: int
-    _done: dict[str, int] = field(default_factory=lambda: {"Level 2": 0, "Maps": 0})
+    _done: dict[str, int] = field(default_factory=lambda: {"Level 2": 0, "Maps": 0, "Months": 0})
 
     def level2(self, jobs: Sequence[WindowJob], month: MonthRecord) -> None:
         """Redo windows, given in order of platform and time, and enter them in the month's record."""
@@ -89,6 +91,37 @@ class Writer:
         self.claim.check()
         store.finish(written)
         self.summary.maps += len(written)
+
+    def months(self, jobs: Sequence[MonthJob]) -> dict[str, TotalsRecord]:
+        """Redo months, given in order of time. Returns the records of those that were written."""
+        schemas = {OFFSETS: offsets_schema(), MONTHLY: monthly_schema()}
+        stores = {name: self.root.store(name, self.manifest) for name in schemas}
+        self.claim.check()
+        for name, store in stores.items():
+            store.prepare(schemas[name], self.manifest.store_attrs, jobs[-1].month)
+        markers = {name: self._begin_months(store, jobs) for name, store in stores.items()}
+        tasks = (
+            MonthTask(job, self.settings, {name: self.root.level2(name, self.manifest) for name in job.windows}, stores)
+            for job in jobs
+        )
+        records = {}
+        for task, error in self.cluster.completed(run_month, tasks):
+            if not self._note(error):
+                index = self.manifest.month_axis.index(task.job.month)
+                revisions = {name: markers[name].revision_at(index) for name in stores}
+                records[str(task.job.month)] = TotalsRecord(revisions=revisions, contents=task.job.contents)
+            self._advance("Months", self.summary.months_due)
+        self.claim.check()
+        for store in stores.values():
+            store.finish(job.month for job in jobs if str(job.month) in records)
+        self.summary.months += len(records)
+        return records
+
+    def _begin_months(self, store: StepStore, jobs: Sequence[MonthJob]) -> Markers:
+        if any(job.simulated for job in jobs):
+            store.mark_simulated()
+        store.name("platform", {platform.index: platform.name for platform in PLATFORMS.values()})
+        return store.begin(job.month for job in jobs)
 
     def _without_losses(self, jobs: Sequence[WindowJob], month: MonthRecord) -> list[WindowJob]:
         """Try the windows at risk without writing, so that one that must stay is not even marked."""

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rainlib.windows import WINDOW
+from rainlib.windows import WINDOW, label
 
 TIME_UNITS = "seconds since 1970-01-01"
+MONTH = np.timedelta64(1, "M")
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,11 @@ class TimeAxis:
 
     def time(self, index: int) -> np.datetime64:
         return self.origin + index * self.step
+
+    def label(self, index: int) -> str:
+        """Such as ``2005-07-25T03``, or ``2005-07`` on an axis of months."""
+        time = self.time(index)
+        return str(time) if self.step.dtype == MONTH.dtype else label(time)
 
     def edges(self, length: int) -> np.ndarray:
         """The ``length + 1`` boundaries of the first steps, in ``TIME_UNITS``."""

@@ -10,10 +10,12 @@ import zarr
 from zarr.codecs import ZstdCodec
 
 from rainlib.store.axis import TIME_UNITS, TimeAxis
+from rainlib.store.packing import packed_size
 from rainlib.store.schema import Field, Schema
 from rainlib.variables import Variable
 
 STEPS_PER_CHUNK = 2**17  # 44 years of windows: the axis and its markers are one object each
+SUMS = "sums/packed"  # in a subgroup, which xarray passes over unless asked
 COMPRESSOR = ZstdCodec(level=3)
 
 _CALENDAR = {"standard_name": "time", "axis": "T", "calendar": "proleptic_gregorian", "bounds": "time_bounds"}
@@ -22,21 +24,37 @@ _COMPLETE = Variable("whether every variable of this step has been written")
 _REVISION = Variable("how often writing of this step has begun", "1", "int32", -1)
 
 
-def create_arrays(group: zarr.Group, schema: Schema) -> None:
-    """Add whichever arrays are missing, with no time steps yet."""
-    steps = (STEPS_PER_CHUNK,)
-    _require(group, "time", ("time",), (0,), steps, "int64", 0, _TIME.attrs)
-    _require(group, "time_bounds", ("time", "bounds"), (0, 2), (*steps, 2), "int64", 0, {})
-    _require(group, "complete", ("time",), (0,), steps, "bool", False, _COMPLETE.attrs)
-    _require(group, "revision", ("time",), (0,), steps, _REVISION.dtype, _REVISION.fill, _attrs(_REVISION))
+def blank_store(schema: Schema, attrs: Mapping[str, Any], axis: TimeAxis, length: int) -> dict[str, bytes]:
+    """The objects of a store with no step written. Made in memory, which spares several requests for each array."""
+    objects: dict[str, Any] = {}
+    group = zarr.create_group(zarr.storage.MemoryStore(objects), zarr_format=3, attributes={**attrs, **schema.attrs})
+    arrays = {name: group.create_array(name, **spec) for name, spec in _specs(schema, length).items()}
+    for name, (values, _) in schema.coords.items():
+        arrays[name].with_config({"write_empty_chunks": True})[:] = values
+    _write_axis(arrays, axis, 0, length)
+    consolidate(group)
+    return {key: buffer.to_bytes() for key, buffer in objects.items()}
+
+
+def _specs(schema: Schema, length: int) -> dict[str, dict[str, Any]]:
+    shape, steps = (length,), (STEPS_PER_CHUNK,)
+    arrays = {
+        "time": _spec(("time",), shape, steps, "int64", 0, _TIME.attrs),
+        "time_bounds": _spec(("time", "bounds"), (*shape, 2), (*steps, 2), "int64", 0, {}),
+        "complete": _spec(("time",), shape, steps, "bool", False, _COMPLETE.attrs),
+        "revision": _spec(("time",), shape, steps, _REVISION.dtype, _REVISION.fill, _attrs(_REVISION)),
+    }
     for name, (values, variable) in schema.coords.items():
-        array = _require(group, name, (name,), values.shape, values.shape, values.dtype, None, variable.attrs)
-        array.with_config({"write_empty_chunks": True})[:] = values
-    for name, field in schema.fields.items():
-        _require_field(group, name, field, schema)
+        dtype = str if values.dtype == object else values.dtype
+        arrays[name] = _spec((name,), values.shape, values.shape, dtype, None, variable.attrs)
+    arrays |= {name: _field_spec(field, schema, length) for name, field in schema.fields.items()}
+    if schema.sums:
+        size, attrs = packed_size(schema.sums), {"long_name": "sums for the month", "packing": schema.sums}
+        arrays[SUMS] = _spec(("time", "byte"), (length, size), (1, size), "uint8", 0, attrs)
+    return arrays
 
 
-def _require_field(group: zarr.Group, name: str, field: Field, schema: Schema) -> None:
+def _field_spec(field: Field, schema: Schema, length: int) -> dict[str, Any]:
     sizes = [schema.sizes[dim] for dim in field.dims]
     chunks = [min(schema.chunks.get(dim, size), size) for dim, size in zip(field.dims, sizes, strict=True)]
     shard = [chunk * math.ceil(size / chunk) for chunk, size in zip(chunks, sizes, strict=True)]
@@ -44,10 +62,8 @@ def _require_field(group: zarr.Group, name: str, field: Field, schema: Schema) -
         chunks = shard = sizes
     variable = field.variable
     attrs = _attrs(variable) | ({"coordinates": field.coordinates} if field.coordinates else {})
-    shards = (1, *shard) if shard != chunks else None
-    _require(
-        group, name, ("time", *field.dims), (0, *sizes), (1, *chunks), variable.dtype, variable.fill, attrs, shards
-    )
+    spec = _spec(("time", *field.dims), (length, *sizes), (1, *chunks), variable.dtype, variable.fill, attrs)
+    return spec | {"shards": (1, *shard) if schema.sharded and shard != chunks else None}
 
 
 def _attrs(variable: Variable) -> dict[str, Any]:
@@ -55,39 +71,36 @@ def _attrs(variable: Variable) -> dict[str, Any]:
     return variable.attrs | ({"_FillValue": int(variable.fill)} if np.dtype(variable.dtype).kind in "iu" else {})
 
 
-def _require(
-    group: zarr.Group,
-    name: str,
+def _spec(
     dims: Sequence[str],
     shape: tuple[int, ...],
     chunks: tuple[int, ...],
     dtype: Any,
     fill: Any,
     attrs: Mapping[str, Any],
-    shards: tuple[int, ...] | None = None,
-) -> zarr.Array:
-    existing = group.get(name)
-    if isinstance(existing, zarr.Array):
-        return existing
-    return group.create_array(
-        name,
-        shape=shape,
-        chunks=chunks,
-        shards=shards,
-        dtype=dtype,
-        fill_value=fill,
-        compressors=COMPRESSOR,
-        dimension_names=dims,
-        attributes=dict(attrs),
-    )
+) -> dict[str, Any]:
+    return {
+        "shape": shape,
+        "chunks": chunks,
+        "dtype": dtype,
+        "fill_value": fill,
+        "compressors": COMPRESSOR,
+        "dimension_names": dims,
+        "attributes": dict(attrs),
+    }
 
 
 def lengthen(group: zarr.Group, axis: TimeAxis, length: int) -> None:
     """Give the time axis this length. Readers see the old one until ``consolidate``."""
-    arrays = {name: array for name, array in group.arrays() if dimensions(array)[0] == "time"}
+    members = group.members(max_depth=None)
+    arrays = {name: node for name, node in members if isinstance(node, zarr.Array) and dimensions(node)[0] == "time"}
     before = arrays["time"].shape[0]
     for array in arrays.values():
         array.resize((length, *array.shape[1:]))
+    _write_axis(arrays, axis, before, length)
+
+
+def _write_axis(arrays: Mapping[str, zarr.Array], axis: TimeAxis, before: int, length: int) -> None:
     edges = axis.edges(length)
     arrays["time"][:] = edges[:-1]
     arrays["time_bounds"][:] = np.column_stack([edges[:-1], edges[1:]])

@@ -56,9 +56,25 @@ class ProductRecord(BaseModel):
     content: str
 
 
+class TotalsRecord(BaseModel):
+    """The month's step of the stores of offsets and totals."""
+
+    revisions: dict[str, int] = {}  # by store
+    contents: dict[str, str] = {}  # digest of each platform's windows
+
+
 class MonthRecord(BaseModel):
     level2: dict[str, dict[str, WindowRecord]] = {}  # by platform, then window
     maps: dict[str, ProductRecord] = {}
+    totals: TotalsRecord = TotalsRecord()
+
+    def windows_with_scans(self, platform: str) -> dict[str, WindowRecord]:
+        """In order of time."""
+        return {name: record for name, record in sorted(self.level2.get(platform, {}).items()) if record.scans}
+
+    def windows_observed(self, platform: str) -> int:
+        """How many windows have a usable scan."""
+        return sum(bool(record.spans) for record in self.level2.get(platform, {}).values())
 
 
 class Unidentified(BaseModel):

@@ -9,11 +9,9 @@ import xarray as xr
 from rainlib import storage
 from rainlib.errors import MissingError, StoreError, UsageError
 from rainlib.sensors import get_platform
-from rainlib.store.root import MERGED, Root, check_format
+from rainlib.store.root import MERGED, PRODUCTS, Root, check_format
 from rainlib.store.steps import zarr_store
 from rainlib.windows import TimeLike, parse_time
-
-PRODUCTS = (MERGED,)
 
 
 def open_product(
@@ -24,11 +22,11 @@ def open_product(
     end: TimeLike | None = None,
     **options: Any,
 ) -> xr.Dataset:
-    """Open one store of a root, lazily, with one Dask chunk per time step.
+    """Open one store of a root, lazily, with one Dask chunk per time step and platform.
 
     Args:
         root: The folder or URL given to ``rainlib run --out``.
-        name: ``"merged_3h"``, or ``"l2/<platform>"``.
+        name: ``"merged_3h"``, ``"monthly"``, ``"offsets"`` or ``"l2/<platform>"``.
         start, end: Keep the steps that overlap this period; ``end`` is exclusive. On a long store this is much
             quicker than selecting afterwards.
         options: Passed to ``xarray.open_zarr``, such as ``mask_and_scale=False`` to keep flags as integers.
@@ -51,7 +49,24 @@ def open_product(
     if chunks != "steps":
         return dataset if chunks is None else dataset.chunk(chunks)
     markers = {name: dataset[name].variable.load() for name in ("complete", "revision", "time_bounds")}
-    return dataset.chunk({dim: 1 if dim == "time" else -1 for dim in dataset.dims}).assign(markers)
+    return dataset.chunk({dim: 1 if dim in ("time", "platform") else -1 for dim in dataset.dims}).assign(markers)
+
+
+def read_month_sums(root: str | os.PathLike[str], platform: str, month: TimeLike) -> dict[str, np.ndarray]:
+    """The arrays of ``level3.sums.sum_fields``, added over a platform's windows in the month that holds ``month``."""
+    place, platform = Root(root), get_platform(platform).name
+    store = place.store(f"l2/{platform}", place.open(), read_only=True)
+    name = str(parse_time(month).astype("datetime64[M]"))
+    windows = place.ledger.month(name).load().windows_with_scans(platform)
+    if not windows:
+        raise StoreError(f"{place.url}: {platform} has no scans in {name}{_hint(place)}")
+    totals: dict[str, np.ndarray] = {}
+    for window in windows:
+        for key, values in store.read_sums(parse_time(window)).items():
+            if key not in totals:
+                totals[key] = np.zeros(values.shape, np.float64 if values.dtype.kind == "f" else np.int64)
+            np.add(totals[key], values, out=totals[key], casting="unsafe")
+    return totals
 
 
 def _store_name(name: str) -> str:

@@ -13,7 +13,7 @@ from rainlib.errors import StoreError
 from rainlib.resources import BY_DIGEST
 from rainlib.retrieval.registry import select_algorithms
 from rainlib.settings import Settings
-from rainlib.store.axis import TimeAxis
+from rainlib.store.axis import MONTH, TimeAxis
 from rainlib.store.claim import Claim
 from rainlib.store.ledger import Document, Ledger
 from rainlib.store.steps import StepStore
@@ -22,6 +22,10 @@ from rainlib.windows import label, parse_time, window_of
 
 FORMAT_VERSION = 1
 MERGED = "merged_3h"
+OFFSETS = "offsets"
+MONTHLY = "monthly"
+MONTH_PRODUCTS = (OFFSETS, MONTHLY)
+PRODUCTS = (MERGED, *MONTH_PRODUCTS)
 
 
 class Manifest(BaseModel):
@@ -33,6 +37,10 @@ class Manifest(BaseModel):
     @property
     def axis(self) -> TimeAxis:
         return TimeAxis(parse_time(self.origin))
+
+    @property
+    def month_axis(self) -> TimeAxis:
+        return TimeAxis(self.axis.origin.astype("datetime64[M]"), MONTH)
 
     @property
     def store_attrs(self) -> dict[str, Any]:
@@ -49,10 +57,15 @@ class Root:
         return f"{self.url}/{name}.zarr"
 
     def level2(self, platform: str, manifest: Manifest) -> StepStore:
-        return StepStore(self.store_url(f"l2/{platform}"), manifest.axis)
+        return self.store(f"l2/{platform}", manifest)
 
     def merged(self, manifest: Manifest) -> StepStore:
-        return StepStore(self.store_url(MERGED), manifest.axis)
+        return self.store(MERGED, manifest)
+
+    def store(self, name: str, manifest: Manifest, read_only: bool = False) -> StepStore:
+        """One of ``PRODUCTS``, or ``l2/<platform>``."""
+        axis = manifest.month_axis if name in MONTH_PRODUCTS else manifest.axis
+        return StepStore(self.store_url(name), axis, read_only)
 
     def platforms(self) -> list[str]:
         """The platforms that have a Level-2 store."""
@@ -94,7 +107,7 @@ class Root:
 
     def _new_manifest(self, settings: Settings, first: np.datetime64) -> Manifest:
         # Stores first, then the manifest again: a run that is creating the root writes them in the other order.
-        has_stores = self.platforms() or f"{MERGED}.zarr" in storage.list_names(self.url)
+        has_stores = self.platforms() or {f"{name}.zarr" for name in PRODUCTS} & set(storage.list_names(self.url))
         if has_stores and (manifest := self.find()):
             return manifest
         if has_stores:

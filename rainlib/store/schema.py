@@ -1,6 +1,6 @@
 """What each store holds and how it is cut into objects.
 
-Every time step of every variable is one shard, so the task that owns a step owns whole objects.
+No object spans two time steps, so the task that owns a step owns whole objects.
 """
 
 from collections.abc import Mapping
@@ -9,16 +9,22 @@ from typing import Any
 
 import numpy as np
 
+from rainlib.level3.boxes import LAT, LON, SUBSETS
 from rainlib.level3.grid import Grid
 from rainlib.level3.merge import MAP_VARIABLES
+from rainlib.level3.monthly import MONTHLY_VARIABLES, OFFSET_VARIABLES
+from rainlib.level3.sums import sum_fields
 from rainlib.retrieval.registry import level2_variables
-from rainlib.sensors import Platform
+from rainlib.retrieval.wilheit import CHANNELS
+from rainlib.sensors import PLATFORMS, Platform
 from rainlib.settings import Settings
+from rainlib.store.packing import Packing, plan_packing
 from rainlib.swath import PIXEL_DIMS
 from rainlib.variables import Variable
 
 CHUNKS_PER_WINDOW = 8
 MAP_CHUNK_CELLS = 600
+PLATFORM_ROOM = 64  # as many as the map's ``source`` has bits
 NO_TIME = int(np.iinfo(np.int64).min)  # the bits of NaT
 
 LATITUDE = Variable("latitude", "degrees_north", extra={"standard_name": "latitude"})
@@ -30,6 +36,9 @@ SCAN_TIME = Variable(
     NO_TIME,
     {"standard_name": "time", "calendar": "proleptic_gregorian"},
 )
+WINDOWS_OBSERVED = Variable("three-hour windows of the month in which the platform has usable scans", "1", "int16", -1)
+OBSERVED_FRACTION = Variable("share of the month's three-hour windows in which the platform has usable scans", "1")
+_BOXES = {"lat": (LAT, LATITUDE), "lon": (LON, LONGITUDE)}
 
 
 @dataclass(frozen=True)
@@ -48,6 +57,8 @@ class Schema:
     fields: Mapping[str, Field]
     attrs: Mapping[str, Any]
     coords: Mapping[str, tuple[np.ndarray, Variable]] = field(default_factory=dict)
+    sharded: bool = True  # whether the chunks of a step share one object
+    sums: Packing | None = None  # what each step keeps for its month
 
 
 def level2_schema(platform: Platform, settings: Settings) -> Schema:
@@ -67,6 +78,7 @@ def level2_schema(platform: Platform, settings: Settings) -> Schema:
             "platform": platform.name,
             "instrument": instrument.name,
         },
+        sums=plan_packing(sum_fields(instrument, settings)),
     )
 
 
@@ -79,3 +91,30 @@ def map_schema(settings: Settings) -> Schema:
         attrs={"title": "Three-hourly rain merged from all platforms"},
         coords={"lat": (grid.lat, LATITUDE), "lon": (grid.lon, LONGITUDE)},
     )
+
+
+def offsets_schema() -> Schema:
+    coords = {
+        "subset": (np.array(SUBSETS, object), Variable("subset of the month's observations")),
+        "channel": (np.array(CHANNELS, object), Variable("channel, by frequency in GHz and polarisation")),
+        **_BOXES,
+    }
+    fields = {name: Field(variable, ("platform", *coords)) for name, variable in OFFSET_VARIABLES.items()}
+    return _month_schema("Monthly offsets of each channel's rain rate over ocean", fields, coords)
+
+
+def monthly_schema() -> Schema:
+    fields = {name: Field(variable, ("platform", *_BOXES)) for name, variable in MONTHLY_VARIABLES.items()}
+    fields["windows_observed"] = Field(WINDOWS_OBSERVED, ("platform",))
+    fields["observed_fraction"] = Field(OBSERVED_FRACTION, ("platform",))
+    return _month_schema("Monthly rain of each platform", fields, _BOXES)
+
+
+def _month_schema(title: str, fields: Mapping[str, Field], coords: Mapping[str, tuple[np.ndarray, Variable]]) -> Schema:
+    """Each platform has objects of its own, so an absent one has none."""
+    names = np.array([f"unused_{index}" for index in range(PLATFORM_ROOM)], object)
+    for platform in PLATFORMS.values():
+        names[platform.index] = platform.name
+    coords = {"platform": (names, Variable("satellite and instrument")), **coords}
+    sizes = {dim: len(values) for dim, (values, _) in coords.items()}
+    return Schema(sizes, {"platform": 1}, fields, {"title": title}, coords, sharded=False)

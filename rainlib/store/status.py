@@ -5,18 +5,19 @@ import os
 import numpy as np
 from pydantic import BaseModel
 
+from rainlib.store.axis import MONTH
 from rainlib.store.ledger import FileRecord, MonthRecord
-from rainlib.store.root import MERGED, Root
+from rainlib.store.root import PRODUCTS, Root
 from rainlib.store.steps import StepStore
-from rainlib.windows import label
+from rainlib.windows import windows_between
 
 
 class StoreStatus(BaseModel):
-    """Periods are pairs of the first and the last window."""
+    """Periods are pairs of the first and the last step: a window, or a month."""
 
     first: str | None
     last: str | None
-    complete: int  # number of whole windows
+    complete: int  # number of whole steps
     missing: list[tuple[str, str]]  # between first and last, never processed: no granule was found
     interrupted: list[tuple[str, str]]  # begun and not finished; the next run redoes them
 
@@ -35,6 +36,13 @@ class Kept(BaseModel):
     reason: str
 
 
+class PartlyObserved(BaseModel):
+    platform: str
+    month: str
+    windows_observed: int
+    windows: int  # in the whole month
+
+
 class Status(BaseModel):
     root: str
     format_version: int
@@ -43,6 +51,7 @@ class Status(BaseModel):
     stores: dict[str, StoreStatus] = {}
     rejected: list[Rejected] = []
     kept: list[Kept] = []
+    partly_observed: list[PartlyObserved] = []
 
 
 def read_status(url: str | os.PathLike[str]) -> Status:
@@ -51,10 +60,13 @@ def read_status(url: str | os.PathLike[str]) -> Status:
     status = Status(root=root.url, format_version=manifest.rainlib_format_version, origin=manifest.origin)
     for platform in root.platforms():
         status.stores[f"l2/{platform}"] = _store_status(root.level2(platform, manifest))
-    status.stores[MERGED] = _store_status(root.merged(manifest))
+    for name in PRODUCTS:
+        status.stores[name] = _store_status(root.store(name, manifest))
     rejected = {record.url: _rejected(record) for record in root.ledger.unidentified.load().files}
     for month in root.ledger.months():
-        _add_month(status, rejected, root.ledger.month(month).load())
+        record = root.ledger.month(month).load()
+        _add_month(status, rejected, record)
+        status.partly_observed += _partly_observed(month, record)
     status.rejected = list(rejected.values())
     return status
 
@@ -70,6 +82,16 @@ def _add_month(status: Status, rejected: dict[str, Rejected], month: MonthRecord
                     rejected.setdefault(file.url, _rejected(file, platform)).windows.append(window)
 
 
+def _partly_observed(month: str, record: MonthRecord) -> list[PartlyObserved]:
+    start = np.datetime64(month, "M")
+    windows = windows_between(start.astype("datetime64[s]"), (start + MONTH).astype("datetime64[s]")).size
+    return [
+        PartlyObserved(platform=platform, month=month, windows_observed=observed, windows=windows)
+        for platform in sorted(record.level2)
+        if (observed := record.windows_observed(platform)) < windows
+    ]
+
+
 def _rejected(file: FileRecord, platform: str | None = None) -> Rejected:
     return Rejected(name=file.key[0], url=file.url, reason=file.rejected or "", platform=platform)
 
@@ -82,8 +104,8 @@ def _store_status(store: StepStore) -> StoreStatus:
     first, last = np.flatnonzero(begun)[[0, -1]]
     steps = np.arange(begun.size)
     return StoreStatus(
-        first=label(store.axis.time(first)),
-        last=label(store.axis.time(last)),
+        first=store.axis.label(first),
+        last=store.axis.label(last),
         complete=int(markers.complete.sum()),
         missing=_periods(store, ~begun & (steps > first) & (steps < last)),
         interrupted=_periods(store, begun & ~markers.complete),
@@ -92,4 +114,4 @@ def _store_status(store: StepStore) -> StoreStatus:
 
 def _periods(store: StepStore, chosen: np.ndarray) -> list[tuple[str, str]]:
     edges = np.flatnonzero(np.diff(np.r_[False, chosen, False])).reshape(-1, 2)
-    return [(label(store.axis.time(start)), label(store.axis.time(stop - 1))) for start, stop in edges]
+    return [(store.axis.label(start), store.axis.label(stop - 1)) for start, stop in edges]

@@ -1,6 +1,7 @@
 """One Zarr store, read and written a time step at a time."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -14,9 +15,12 @@ from rainlib import storage
 from rainlib.errors import StoreError
 from rainlib.store import layout
 from rainlib.store.axis import TimeAxis
+from rainlib.store.packing import pack, unpack
 from rainlib.store.schema import Schema
 
 T = TypeVar("T")
+
+PARALLEL_WRITES = 8
 
 
 @dataclass(frozen=True)
@@ -42,15 +46,16 @@ def zarr_store(url: str, read_only: bool) -> Store:
 
 
 class StepStore:
-    """Tasks call ``read`` and ``write``. Only the run that holds the root calls the other writing methods."""
+    """Tasks call the ``read`` and ``write`` methods. Only the run that holds the root calls the others that write."""
 
-    def __init__(self, url: str, axis: TimeAxis) -> None:
+    def __init__(self, url: str, axis: TimeAxis, read_only: bool = False) -> None:
         self.url = url
         self.axis = axis
+        self._read_only = read_only
         self._group: zarr.Group | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return StepStore, (self.url, self.axis)
+        return StepStore, (self.url, self.axis, self._read_only)
 
     def markers(self) -> Markers:
         def read() -> Markers:
@@ -67,17 +72,28 @@ class StepStore:
         self._group = None
 
     def _prepare(self, schema: Schema, attrs: Mapping[str, Any], length: int) -> None:
-        group = self._open(read_only=False) if self._open(read_only=True) is not None else None
-        if group is None:
-            group = zarr.create_group(zarr_store(self.url, False), zarr_format=3, attributes={**attrs, **schema.attrs})
-        if "rainlib_format_version" not in group.attrs:
+        group = self._open(read_only=True)
+        if group is not None and "rainlib_format_version" not in group.attrs:
             raise StoreError(f"{self.url} holds a Zarr store that rainlib did not write; choose another root")
-        if group.metadata.consolidated_metadata is None:
-            layout.create_arrays(group, schema)
-        elif _array(group, "time").shape[0] >= length:
-            return
-        layout.lengthen(group, self.axis, max(length, _array(group, "time").shape[0]))
-        layout.consolidate(group)
+        if group is None or group.metadata.consolidated_metadata is None:
+            self._create(layout.blank_store(schema, attrs, self.axis, length))
+        elif _array(group, "time").shape[0] < length:
+            self._group = None
+            layout.lengthen(self.group, self.axis, length)
+            layout.consolidate(self.group)
+
+    def _create(self, objects: dict[str, bytes]) -> None:
+        """The group's own metadata goes last, since it makes the store exist."""
+        metadata = objects.pop("zarr.json")
+        with ThreadPoolExecutor(PARALLEL_WRITES) as pool:
+            list(pool.map(lambda key: storage.write_bytes(f"{self.url}/{key}", objects[key]), objects))
+        storage.write_bytes(f"{self.url}/zarr.json", metadata)
+
+    def name(self, dim: str, names: Mapping[int, str]) -> None:
+        """Make sure that these places of a coordinate have these names, and leave the others."""
+        stored = np.asarray(self._retry(lambda: _array(self.group, dim)[:]))
+        if any(stored[index] != name for index, name in names.items()):
+            self._put(dim, slice(None), np.array([names.get(i, old) for i, old in enumerate(stored)], object))
 
     def begin(self, times: Iterable[np.datetime64]) -> Markers:
         """Tell readers that these steps are about to change."""
@@ -111,6 +127,22 @@ class StepStore:
             if len(value):
                 self._put(name, (index, slice(len(value))), value)
 
+    def write_part(self, time: np.datetime64, place: int, values: Mapping[str, np.ndarray]) -> None:
+        """Replace one place of a step's first dimension."""
+        for name, value in values.items():
+            self._put(name, (self.axis.index(time), place), value)
+
+    def write_sums(self, time: np.datetime64, sums: Mapping[str, np.ndarray]) -> None:
+        """Replace a step's sums. They are one object, so a reader gets the old or the new and never a mixture."""
+        self._put(layout.SUMS, slice(index := self.axis.index(time), index + 1), pack(self._packing, sums)[None])
+
+    def read_sums(self, time: np.datetime64) -> dict[str, np.ndarray]:
+        return unpack(self._packing, self.read(time, [layout.SUMS])[layout.SUMS])
+
+    @property
+    def _packing(self) -> Any:
+        return _array(self.group, layout.SUMS).attrs["packing"]
+
     def read(self, time: np.datetime64, names: Sequence[str], length: int | None = None) -> dict[str, np.ndarray]:
         """Stored values of a step, undecoded, up to ``length`` along the first dimension."""
         selection = (self.axis.index(time), slice(length))
@@ -121,7 +153,7 @@ class StepStore:
     @property
     def group(self) -> zarr.Group:
         if self._group is None:
-            self._group = self._retry(lambda: self._open(read_only=False))
+            self._group = self._retry(lambda: self._open(self._read_only))
         if self._group is None:
             raise StoreError(f"{self.url}: the store is gone")
         return self._group

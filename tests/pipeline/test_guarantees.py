@@ -25,7 +25,7 @@ def truncate(path):
 def assert_nothing_is_due(run, root):
     before = snapshot(root)
     summary = run()
-    assert (summary.due, summary.windows, summary.maps, summary.rejected) == ({}, 0, 0, {})
+    assert (summary.due, summary.windows, summary.maps, summary.months, summary.rejected) == ({}, 0, 0, 0, {})
     assert not changed(before, snapshot(root))
 
 
@@ -38,7 +38,7 @@ def test_a_late_granule_changes_only_its_own_windows(run, source, root, tmp_path
     before = snapshot(root)
     granule(source, "05:59:30", lon=-140)
     assert run().windows == 2
-    assert changed_steps(before, snapshot(root)) == {TMI: {1, 2}, "merged_3h": {1, 2}}
+    assert changed_steps(before, snapshot(root)) == {TMI: {1, 2}, "merged_3h": {1, 2}, "offsets": {0}, "monthly": {0}}
     assert open_store(root)["revision"].values.tolist() == [1, 2, 1, 1]
     run(out=tmp_path / "at_once")
     assert_same_stores(root, tmp_path / "at_once")
@@ -119,7 +119,11 @@ def test_an_interrupted_run_is_redone(run, source, root, tmp_path):
             run(DiesAt(what))
         assert not open_store(root, store)["complete"].values.any()
         assert read_status(root).stores[store].interrupted == [("2005-07-25T00", "2005-07-25T03")]
-    assert run().maps == 2
+    with pytest.raises(KeyboardInterrupt):
+        run(DiesAt("Months"))
+    assert open_store(root)["complete"].values.all()
+    assert read_status(root).stores["monthly"].interrupted == [("2005-07", "2005-07")]
+    assert run().months == 1
     run(out=tmp_path / "undisturbed")
     assert_same_stores(root, tmp_path / "undisturbed")
 

@@ -50,7 +50,7 @@ def test_every_level1_file_runs_and_fill_gives_no_rain(run, data, root):
     assert summary.granules == len(list((data / "pps").glob("1[BC].*"))) >= 11
     assert (summary.passed_over, summary.rejected, summary.errors) == (3, {}, [])
     counts = {}
-    for name in store_names(root):
+    for name in set(store_names(root)) - {"offsets", "monthly"}:
         store = open_store(root, name)
         written = store["rain_rate"].isel(time=np.flatnonzero(store["complete"].values))
         assert written.sizes["time"] > 0, name

@@ -47,9 +47,19 @@ def assert_same_stores(first, second):
     """Two roots have the same stores, with the same values, attributes and complete steps."""
     assert store_names(first) == store_names(second) != []
     for name in store_names(first):
+        differing = _differing_arrays(f"{first}/{name}.zarr", f"{second}/{name}.zarr")
         one, other = (open_store(root, name, decode_cf=False).drop_vars(COUNTERS) for root in (first, second))
         assert one.attrs == other.attrs
         assert set(one.variables) == set(other.variables)
-        for key, variable in one.variables.items():
-            values, expected = variable.values, other[key].values
-            assert np.array_equal(values, expected, equal_nan=True), f"{key} of {name} differs"
+        if "sums" in differing:
+            sums = (open_store(root, name, group="sums", decode_cf=False)["packed"] for root in (first, second))
+            assert np.array_equal(*sums), f"the sums of {name} differ"
+        for key in differing & set(one.variables):
+            values, expected = one[key].values, other[key].values
+            assert np.array_equal(values, expected, equal_nan=values.dtype.kind == "f"), f"{key} of {name} differs"
+
+
+def _differing_arrays(first, second):
+    """Those whose objects are not the same byte for byte. Only they need to be decoded."""
+    one, other = ({path: content for path, (content, _) in snapshot(store).items()} for store in (first, second))
+    return {path.partition("/")[0] for path in changed(one, other)}
