@@ -58,7 +58,7 @@ def _channel_parts(tb: np.ndarray, factor: float, limit: float, settings: Wilhei
         "calibration": factor * errors.calibration_error(slope, settings),
         "calibration_left": factor * errors.calibration_error(slope, settings, usual, tb[0, 0]),
         "drop_size": factor * errors.drop_size_error(slope, small, large),
-        "gain": factor * slopes[0] / slope,
+        "gain": np.full_like(face, factor),
     }
     return np.stack([parts[name] for name in PARTS], axis=-1)
 

@@ -8,10 +8,13 @@ import numpy as np
 from rainlib.kernels import kernel
 from rainlib.retrieval.scene import Scene
 from rainlib.retrieval.wilheit.curves import HIGHEST_KM, LEVELS_KM, curves, rising
+from rainlib.retrieval.wilheit.warmth import excess_k, warming_k
 from rainlib.sensors import Instrument
 
 OPAQUE_19V_K = 260.0  # above it the chart is unreliable (Jin 2005, 5.2)
-CHART_K = np.arange(60.0, 301.0)  # both axes, one kelvin apart
+RELAXATION = 0.85  # the second reading overshoots, since a higher level leaves less excess
+COLDEST_K = 60.0
+CHART_K = np.arange(COLDEST_K, 301.0)  # both axes, one kelvin apart
 REACH = 12  # scans or pixels within which a level is borrowed
 
 
@@ -32,14 +35,8 @@ def _continued(at: np.ndarray, x: np.ndarray, y: np.ndarray, above: bool = False
 
 def freezing_level(scene: Scene, index: np.ndarray) -> np.ndarray:
     """In km, at flat pixel indices: the chart's, or else the neighbours', or else the environment's."""
-    total, count = np.zeros(index.size, np.float32), np.zeros(index.size, np.float32)
-    for polarisation in "vh":
-        if f"22{polarisation}" in scene.instrument.channel_names:
-            window, vapour = (scene.tb(band + polarisation).reshape(-1)[index] - CHART_K[0] for band in ("19", "22"))
-            pair = window.astype(np.float32), vapour.astype(np.float32)
-            _add_readings(chart(scene.instrument, polarisation), *pair, total, count)
-    level = total / np.maximum(count, 1)
-    trusted = (count > 0) & (level <= HIGHEST_KM) & ~(scene.tb("19v").reshape(-1)[index] > OPAQUE_19V_K)
+    level = _charted_level(scene, index)
+    trusted = (level <= HIGHEST_KM) & ~(scene.tb("19v").reshape(-1)[index] > OPAQUE_19V_K)
     known, wanted = np.full(scene.shape, np.nan, np.float32), np.zeros(scene.shape, bool)
     known.reshape(-1)[index[trusted]] = np.maximum(level[trusted], 0)
     wanted.reshape(-1)[index[~trusted]] = True
@@ -48,6 +45,24 @@ def freezing_level(scene: Scene, index: np.ndarray) -> np.ndarray:
     level = known.reshape(-1)[index]
     usual = np.minimum(scene.environment.freezing_level.reshape(-1)[index], HIGHEST_KM)
     return np.where(np.isnan(level), usual, level)
+
+
+def _charted_level(scene: Scene, index: np.ndarray) -> np.ndarray:
+    """The mean of the V and H charts, read a second time with the allowance for the sea that the first implies."""
+    names = [band + way for way in "vh" if f"22{way}" in scene.instrument.channel_names for band in ("19", "22")]
+    tb = {name: scene.tb(name).reshape(-1)[index].astype(np.float32, copy=False) for name in names}
+    first = _read_charts(scene.instrument, tb)
+    excess = excess_k(scene.environment.skin_temperature.reshape(-1)[index], first)
+    cooled = {name: values - warming_k(scene.instrument, name, excess, first) for name, values in tb.items()}
+    return first + RELAXATION * (_read_charts(scene.instrument, cooled) - first)
+
+
+def _read_charts(instrument: Instrument, tb: dict[str, np.ndarray]) -> np.ndarray:
+    total, count = np.zeros_like(tb["19v"]), np.zeros_like(tb["19v"])
+    for way in "vh":
+        if f"22{way}" in tb:
+            _add_readings(chart(instrument, way), tb[f"19{way}"] - COLDEST_K, tb[f"22{way}"] - COLDEST_K, total, count)
+    return total / np.where(count > 0, count, np.nan)
 
 
 @kernel

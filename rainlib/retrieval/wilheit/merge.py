@@ -18,7 +18,7 @@ _AXES = (LOWEST_KM, LEVEL_STEP_KM, RATE_SCALE_MM_H, RATE_STEP)
 class Merged:
     rate: np.ndarray  # (n,)
     weight: np.ndarray  # (channel, n)
-    gain: np.ndarray  # (channel, n): of the rate, for an offset measured without rain
+    gain: np.ndarray  # (channel, n): of the rate, against each channel's face value
     parts: dict[str, np.ndarray]  # (n,) errors
 
 
