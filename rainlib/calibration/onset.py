@@ -14,7 +14,14 @@ from importlib.resources import files
 import numpy as np
 
 from rainlib.retrieval.liu import signals
-from rainlib.retrieval.liu.conversion import conversion_for, convert, modelled_conversion
+from rainlib.retrieval.liu.conversion import (
+    ONSET_DEPOLARISATION_K,
+    ONSET_PCT_K,
+    conversion_for,
+    convert,
+    modelled_conversion,
+)
+from rainlib.retrieval.liu.relations import combined_signal
 from rainlib.retrieval.liu.run import FORMS, shipped_fits, usable_pixels
 from rainlib.retrieval.scene import Scene
 
@@ -69,7 +76,9 @@ def gather_evidence(scene: Scene) -> dict[str, Evidence]:
 
 def dry_pixels(evidence: Mapping[str, Evidence], margins: Margins) -> dict[str, np.ndarray]:
     """By threshold, the mask of the pixels that count. At sea they are those that 37 GHz puts before the onset."""
-    clear = evidence["d0"].margin(margins["d0"]) > 0
+    d0, pct0 = np.array(ONSET_DEPOLARISATION_K), np.array(ONSET_PCT_K)
+    d, pct = d0 + evidence["d0"].margin(margins["d0"]), pct0 + evidence["pct0"].margin(margins["pct0"])
+    clear = combined_signal(d, pct, d0, pct0) < 0
     return {
         "d0": clear & np.isfinite(evidence["d0"].builtin),
         "pct0": clear & np.isfinite(evidence["pct0"].observed),
