@@ -1,25 +1,30 @@
-"""Draw one window of the merged map, or of a platform's Level 2."""
+"""Draw a window's map or swath, a month's totals, offsets or histograms, or the error budget."""
 
 from argparse import ArgumentParser, Namespace
 
 from flows.console import DONE, say
 
+KINDS = ("window", "monthly", "offsets", "histogram", "budget")
+
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("root", metavar="ROOT", help="the folder or URL that holds the stores")
-    parser.add_argument("--time", metavar="T", help="any time in the window (default: the latest with observations)")
-    parser.add_argument("--platform", metavar="P", help="draw this platform's swath, not the merged map")
-    parser.add_argument("--variable", default="rain_rate", metavar="V", help="default: rain_rate")
-    parser.add_argument("-o", "--out", required=True, metavar="FILE.png", help="the picture")
+    add = parser.add_argument
+    add("root", nargs="?", metavar="ROOT", help="the folder or URL that holds the stores")
+    add("--kind", choices=KINDS, help="default: the one that the other options imply, or else window")
+    add("--time", metavar="T", help="any time in the window or month (default: the latest with observations)")
+    add("--platform", metavar="P", help="whose month or budget; for a window, its swath and not the merged map")
+    add("--variable", metavar="V", help="default: rain_rate; for a month, the total and its uncertainties")
+    add("--channel", metavar="C", help="of the offsets (default: 19v) or the histogram (default: all)")
+    add("--at", metavar="LAT,LON", help="a place in the histogram's box")
+    add("--sensor", metavar="NAME", help="the budget's instrument, such as amsre; then ROOT is not needed")
+    add("--freezing-level", type=float, metavar="KM", help="of the budget (default: 4)")
+    add("--config", metavar="FILE.toml", help="the budget's settings (default: those of ROOT)")
+    add("-o", "--out", required=True, metavar="FILE.png", help="the picture")
 
 
 def execute(arguments: Namespace) -> int:
-    from rainlib.plot.maps import plot_map, plot_swath
-    from rainlib.store.products import open_product
-    from rainlib.store.selection import read_step
+    from flows.pictures import Request, draw
 
-    name = f"l2/{arguments.platform}" if arguments.platform else "merged_3h"
-    step = read_step(open_product(arguments.root, name, chunks=None), arguments.time, f"{arguments.root}/{name}.zarr")
-    (plot_swath if arguments.platform else plot_map)(step, arguments.variable, arguments.out)
+    draw(Request(**{name: getattr(arguments, name) for name in Request._fields}))
     say(arguments.out)
     return DONE

@@ -56,14 +56,14 @@ def draw_frame(ax: Axes, extent: Extent) -> None:
     ]
     ax.add_collection(LineCollection(shown, colors="#222222", linewidths=0.5, zorder=3))
     ax.set(xlim=extent[:2], ylim=extent[2:], aspect="equal", facecolor=UNOBSERVED_COLOUR)
-    ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: _degrees((value + 180) % 360 - 180, "WE")))
-    ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: _degrees(value, "SN")))
+    ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: degrees((value + 180) % 360 - 180, "WE")))
+    ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: degrees(value, "SN")))
     for axis, ticks in ((ax.xaxis, 7), (ax.yaxis, 6)):
         axis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 3, 5, 6, 10] if width > 100 else [1, 2, 5, 10]))
     ax.tick_params(labelsize="small")
 
 
-def _degrees(value: float, sides: str) -> str:
+def degrees(value: float, sides: str) -> str:
     size = round(abs(float(value)), 4)
     return f"{size:g}°{'' if size in (0, 180) else sides[int(value > 0)]}"
 

@@ -25,26 +25,47 @@ def draw_map(
     ax: Axes, step: xr.Dataset, variable: str, *, extent: Extent | None = None, title: str = "Merged map"
 ) -> Extent:
     """Draw a (lat, lon) variable on a regular, ascending grid. Returns the view, for other panels to share."""
-    field = _field(step, variable, ("lat", "lon"))
-    values = _numbers(field)
+    field = field_of(step, variable, ("lat", "lon"))
+    values = numbers_of(field)
     if "overpass_count" in step:
-        values[~(_field(step, "overpass_count", ("lat", "lon")).values > 0)] = np.nan
+        values[~(field_of(step, "overpass_count", ("lat", "lon")).values > 0)] = np.nan
     values, scale = choose_scale(field, values)
-    lat, lon, present = step["lat"].values, step["lon"].values, np.isfinite(values)
-    cell = float(np.r_[np.diff(lon), np.diff(lat), 1.0][0])
-    whole = Extent(lon[0] - cell / 2, lon[-1] + cell / 2, lat[0] - cell / 2, lat[-1] + cell / 2)
-    extent = extent or extent_of(lat[present.any(axis=1)], lon[present.any(axis=0)], whole, cell)
+    present = np.isfinite(values)
+    extent = draw_grid(ax, step, values, scale, present, extent)
+    _draw_title(ax, step, f"{title}: {variable}")
+    draw_key(ax, scale, {"Not observed": UNOBSERVED_COLOUR})
+    if not present.any():
+        draw_notice(ax, "No data in this window")
+    return extent
+
+
+def draw_grid(
+    ax: Axes, step: xr.Dataset, values: np.ndarray, scale: Scale, observed: np.ndarray, extent: Extent | None
+) -> Extent:
+    """Paint values on the step's grid, in a frame; observed cells without a value are dark grey. Returns the view."""
+    lon = step["lon"].values
+    cell, whole = _cell_and_bounds(step)
+    extent = extent or grid_view(step, observed)
     for shift in (-360, 0, 360):
         shown = np.flatnonzero((lon + shift > extent.west - cell / 2) & (lon + shift < extent.east + cell / 2))
         if shown.size:
-            west, east = lon[shown[0]] + shift - cell / 2, lon[shown[-1]] + shift + cell / 2
-            _draw_image(ax, values[:, shown], whole._replace(west=west, east=east), scale)
+            part = whole._replace(west=lon[shown[0]] + shift - cell / 2, east=lon[shown[-1]] + shift + cell / 2)
+            _draw_lacking(ax, (observed & np.isnan(values))[:, shown], part)
+            _draw_image(ax, values[:, shown], part, scale)
     draw_frame(ax, extent)
-    _draw_title(ax, step, f"{title}: {variable}")
-    _draw_key(ax, scale, {"Not observed": UNOBSERVED_COLOUR})
-    if not present.any():
-        _draw_notice(ax, "No data in this window")
     return extent
+
+
+def grid_view(step: xr.Dataset, observed: np.ndarray) -> Extent:
+    """The view that suits these (lat, lon) cells of the step's grid."""
+    cell, whole = _cell_and_bounds(step)
+    return extent_of(step["lat"].values[observed.any(axis=1)], step["lon"].values[observed.any(axis=0)], whole, cell)
+
+
+def _cell_and_bounds(step: xr.Dataset) -> tuple[float, Extent]:
+    lat, lon = step["lat"].values, step["lon"].values
+    cell = float(np.r_[np.diff(lon), np.diff(lat), 1.0][0])
+    return cell, Extent(lon[0] - cell / 2, lon[-1] + cell / 2, lat[0] - cell / 2, lat[-1] + cell / 2)
 
 
 def draw_swath(ax: Axes, step: xr.Dataset, variable: str, *, extent: Extent | None = None) -> Extent:
@@ -53,30 +74,29 @@ def draw_swath(ax: Axes, step: xr.Dataset, variable: str, *, extent: Extent | No
         raise UsageError("the dataset has no 'platform' attribute; set it, for example to 'trmm_tmi'")
     platform = get_platform(step.attrs["platform"])
     dims = ("scan", "pixel")
-    field = _field(step, variable, dims)
-    lat, lon = (_field(step, name, dims).values for name in ("lat", "lon"))
+    field = field_of(step, variable, dims)
+    lat, lon = (field_of(step, name, dims).values for name in ("lat", "lon"))
     located = np.isfinite(lat) & np.isfinite(lon)
-    values, scale = choose_scale(field, np.where(located, _numbers(field), np.nan))
+    values, scale = choose_scale(field, np.where(located, numbers_of(field), np.nan))
     extent = extent or extent_of(lat[located], lon[located])
-    incidence = _field(step, "incidence_angle", dims).values if "incidence_angle" in step else np.zeros_like(lat)
+    incidence = field_of(step, "incidence_angle", dims).values if "incidence_angle" in step else np.zeros_like(lat)
     seconds = (step["scan_time"].values - np.datetime64(0, "s")) / np.timedelta64(1, "s")
     index = nearest_pixels(platform.instrument, lat, lon, incidence, seconds, extent)
     image = np.append(values, np.nan)[index]
     entries = {"Not observed": UNOBSERVED_COLOUR}
     if (lacking := (index >= 0) & np.isnan(image)).any():
         entries = {"Observed, no value": NO_VALUE_COLOUR, **entries}
-        grey = Scale(ListedColormap([NO_VALUE_COLOUR]), BoundaryNorm([0, 1], 1))
-        _draw_image(ax, np.where(lacking, 0.5, np.nan), extent, grey)
+    _draw_lacking(ax, lacking, extent)
     _draw_image(ax, image, extent, scale)
     draw_frame(ax, extent)
     _draw_title(ax, step, f"{platform.satellite.upper()} {platform.instrument.title}: {variable}")
-    _draw_key(ax, scale, entries)
+    draw_key(ax, scale, entries)
     if not np.isfinite(values).any():
-        _draw_notice(ax, f"No values of {variable} in this window" if located.any() else "No data in this window")
+        draw_notice(ax, f"No values of {variable} in this window" if located.any() else "No data in this window")
     return extent
 
 
-def _field(step: xr.Dataset, variable: str, dims: tuple[str, str]) -> xr.DataArray:
+def field_of(step: xr.Dataset, variable: str, dims: tuple[str, str]) -> xr.DataArray:
     drawable = [
         str(name)
         for name, array in step.variables.items()
@@ -88,7 +108,7 @@ def _field(step: xr.Dataset, variable: str, dims: tuple[str, str]) -> xr.DataArr
     return step[variable].transpose(*dims)
 
 
-def _numbers(field: xr.DataArray) -> np.ndarray:
+def numbers_of(field: xr.DataArray) -> np.ndarray:
     """A copy of the values as floats, NaN where they are fill, whether or not xarray has decoded them."""
     values = field.values.astype(np.float32 if field.dtype == np.float32 else np.float64)
     values[values == field.attrs.get("_FillValue", np.nan)] = np.nan
@@ -103,11 +123,21 @@ def _draw_image(ax: Axes, image: np.ndarray, extent: Extent, scale: Scale) -> No
     ax.imshow(rgba, extent=extent, origin="lower", interpolation="nearest")
 
 
+def _draw_lacking(ax: Axes, lacking: np.ndarray, extent: Extent) -> None:
+    if lacking.any():
+        grey = Scale(ListedColormap([NO_VALUE_COLOUR]), BoundaryNorm([0, 1], 1))
+        _draw_image(ax, np.where(lacking, 0.5, np.nan), extent, grey)
+
+
 def _draw_title(ax: Axes, step: xr.Dataset, title: str) -> None:
     if "time" in step.coords and step["time"].ndim == 0:
         start = step["time"].values.astype("datetime64[m]")
         title += f", {start.item():%Y-%m-%d %H:%M} to {(start + WINDOW).item():%H:%M} UTC"
     ax.set_title(title, loc="left", parse_math=False)
+    mark_simulated(ax, step)
+
+
+def mark_simulated(ax: Axes, step: xr.Dataset) -> None:
     if step.attrs.get("simulated") == 1:
         box = {"facecolor": "white", "edgecolor": "#b00020", "pad": 3}
         ax.annotate(
@@ -115,14 +145,13 @@ def _draw_title(ax: Axes, step: xr.Dataset, title: str) -> None:
         )
 
 
-def _draw_key(ax: Axes, scale: Scale, missing: dict[str, str]) -> None:
+def draw_key(ax: Axes, scale: Scale, missing: dict[str, str]) -> None:
     """The colour bar beside the map, and the legend under it."""
     if scale.label is not None:
-        stepped = isinstance(scale.norm, BoundaryNorm)
         bar = ax.figure.colorbar(
             ScalarMappable(scale.norm, scale.colours),
             cax=ax.inset_axes((1.015, 0, 0.018, 1)),
-            extend="max" if stepped else "neither",
+            extend=scale.extend,
             format=StrMethodFormatter("{x:g}"),
         )
         bar.set_label(scale.label, parse_math=False, size="small")
@@ -143,6 +172,6 @@ def _draw_key(ax: Axes, scale: Scale, missing: dict[str, str]) -> None:
         text.set_parse_math(False)
 
 
-def _draw_notice(ax: Axes, text: str) -> None:
+def draw_notice(ax: Axes, text: str) -> None:
     box = {"facecolor": "white", "edgecolor": "#444444", "pad": 8}
     ax.text(0.5, 0.5, text, transform=ax.transAxes, ha="center", va="center", bbox=box, zorder=4, parse_math=False)

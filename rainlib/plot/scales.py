@@ -1,16 +1,20 @@
 """How a variable's values become colours, chosen from its CF attributes."""
 
 import textwrap
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
 import xarray as xr
 from matplotlib import colormaps
-from matplotlib.colors import BoundaryNorm, Colormap, ListedColormap, Normalize
+from matplotlib.colors import BoundaryNorm, CenteredNorm, Colormap, ListedColormap, Normalize
 from matplotlib.typing import ColorType
 
 RAIN_LEVELS = (0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 50)  # mm/h; less than the first is drawn as dry
 UNCERTAINTY_LEVELS = (0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10)
+MONTHLY_RAIN_LEVELS = (0.1, 0.5, 1, 2, 4, 6, 8, 12, 16)  # mm/day
+OFFSET_PERCENTILE = 98  # of the offsets' sizes: where their colours end
 DRY_COLOUR = "#ffffff"
 MOST_COMBINATIONS = 12  # of flags that a legend lists one by one
 
@@ -28,6 +32,7 @@ class Scale:
     norm: Normalize
     label: str | None = None
     entries: dict[str, ColorType] = field(default_factory=dict)
+    extend: Literal["neither", "max", "both"] = "neither"  # the ends of the bar that values may pass
 
 
 def choose_scale(variable: xr.DataArray, values: np.ndarray) -> tuple[np.ndarray, Scale]:
@@ -42,10 +47,13 @@ def choose_scale(variable: xr.DataArray, values: np.ndarray) -> tuple[np.ndarray
         return _classes(values, dict(zip(np.atleast_1d(attrs["flag_values"]).tolist(), meanings, strict=False)))
     if name == "overpass_count":
         return _classes(values, {n: f"{n} overpass{'es' * (n > 1)}" for n in range(1, int(present.max(initial=0)) + 1)})
-    units, label = str(attrs.get("units", "1")).replace("mm h-1", "mm/h"), str(attrs.get("long_name", name))
+    units, label = readable_units(attrs), str(attrs.get("long_name", name))
     label += "" if units == "1" else f" ({units})"
-    if units == "mm/h":
-        return values, _rain(label, uncertainty="uncertainty" in name)
+    if name == "offset":
+        size = float(np.percentile(np.abs(present), OFFSET_PERCENTILE)) if present.size else 0.0
+        return values, Scale(colormaps["RdBu_r"], CenteredNorm(0, size or 1), label, extend="both")
+    if units in ("mm/h", "mm/day"):
+        return values, _rain(label, units, uncertainty="uncertainty" in name)
     if "probability" in name:
         colours = ListedColormap([DRY_COLOUR, *colormaps["YlGnBu"](np.linspace(0.15, 1, 9))])
         return values, Scale(colours, Normalize(0, 1), label)
@@ -53,12 +61,16 @@ def choose_scale(variable: xr.DataArray, values: np.ndarray) -> tuple[np.ndarray
     return values, Scale(colormaps["viridis"], Normalize(low, high if high > low else low + 1), label)
 
 
-def _rain(label: str, *, uncertainty: bool) -> Scale:
-    levels = UNCERTAINTY_LEVELS if uncertainty else RAIN_LEVELS
+def readable_units(attrs: Mapping[Hashable, object]) -> str:
+    return str(attrs.get("units", "1")).replace("mm h-1", "mm/h").replace("mm day-1", "mm/day")
+
+
+def _rain(label: str, units: str, *, uncertainty: bool) -> Scale:
+    levels = UNCERTAINTY_LEVELS if uncertainty else RAIN_LEVELS if units == "mm/h" else MONTHLY_RAIN_LEVELS
     colours = list(colormaps["plasma_r"](np.linspace(0, 1, len(levels))) if uncertainty else _RAIN_COLOURS)
     palette = ListedColormap(colours[:-1]).with_extremes(under=DRY_COLOUR, over=colours[-1])
-    below = f"Below {levels[0]} mm/h" if uncertainty else f"Dry (below {levels[0]} mm/h)"
-    return Scale(palette, BoundaryNorm(levels, palette.N), label, {below: DRY_COLOUR})
+    below = f"Below {levels[0]} {units}" if uncertainty else f"Dry (below {levels[0]} {units})"
+    return Scale(palette, BoundaryNorm(levels, palette.N), label, {below: DRY_COLOUR}, "max")
 
 
 def _set_bits(code: int, masks: dict[int, str]) -> list[str]:
