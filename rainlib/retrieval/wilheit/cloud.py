@@ -9,6 +9,8 @@ REFERENCE_LEVEL_KM = 4.0
 
 @dataclass(frozen=True)
 class Cloud:
+    """Set by hand, between what radar matchups and simulated totals ask for."""
+
     share: float = 0.8  # of the faintest emission
     scale_mm_h: float = 0.6  # of the emission at which cloud levels off, under the reference level
     power: float = 1.0  # of the freezing level: the same cloud passes for more rain in a shallow column

@@ -5,24 +5,26 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit
 
-FAINTEST_MM_H = 1e-3  # keeps the logarithm finite
+from rainlib.retrieval.wilheit.cloud import REFERENCE_LEVEL_KM
+from rainlib.retrieval.wilheit.curves import LOWEST_KM
+
+FAINTEST = 1e-3  # of the onset; keeps the logarithm finite
 
 
 @dataclass(frozen=True)
-class Odds:
-    """The log odds of rain are linear in the logarithm of the signed rate."""
+class Detection:
+    """Fitted to radar matchups by ``tools/fit_wilheit.py``."""
 
-    even_mm_h: float = 0.2  # where rain is as likely as not
-    steepness: float = 2.0
-
-
-ODDS = Odds()
+    onset_mm_h: float = 0.246  # the signed rate at which rain begins, under the reference level
+    power: float = 0.779  # of the freezing level
+    odds: tuple[float, float] = (-1.08, 1.37)  # the log odds of rain are linear in log(signed rate / onset)
 
 
-def rain_probability(signed_rate: np.ndarray, odds: Odds = ODDS) -> np.ndarray:
-    return expit(odds.steepness * np.log(np.maximum(signed_rate, FAINTEST_MM_H) / odds.even_mm_h))
+FITTED = Detection()
 
 
-def detected(signed_rate: np.ndarray, odds: Odds = ODDS) -> np.ndarray:
-    """The rate where rain is more likely than not, and 0 elsewhere."""
-    return np.where(signed_rate > odds.even_mm_h, signed_rate, 0)
+def detect(signed_rate: np.ndarray, level_km: np.ndarray, test: Detection = FITTED) -> tuple[np.ndarray, np.ndarray]:
+    """The rate beyond the onset, which stands in for a monthly offset, and the probability of rain."""
+    onset = test.onset_mm_h * (REFERENCE_LEVEL_KM / np.maximum(level_km, LOWEST_KM)) ** test.power
+    logit = test.odds[0] + test.odds[1] * np.log(np.maximum(signed_rate / onset, FAINTEST))
+    return np.maximum(signed_rate - onset, 0), expit(logit)

@@ -12,6 +12,8 @@ from rainlib.retrieval.wilheit.warmth import excess_k, warming_k
 from rainlib.sensors import Instrument
 
 OPAQUE_19V_K = 260.0  # above it the chart is unreliable (Jin 2005, 5.2)
+# Ours: ice above heavy rain cools 22 GHz, which the chart reads as a level far below the environment's.
+STORM_POLARISATION_K, STORM_DROP_KM = 30.0, 1.5
 RELAXATION = 0.85  # the second reading overshoots, since a higher level leaves less excess
 COLDEST_K = 60.0
 CHART_K = np.arange(COLDEST_K, 301.0)  # both axes, one kelvin apart
@@ -36,14 +38,16 @@ def _continued(at: np.ndarray, x: np.ndarray, y: np.ndarray, above: bool = False
 def freezing_level(scene: Scene, index: np.ndarray) -> np.ndarray:
     """In km, at flat pixel indices: the chart's, or else the neighbours', or else the environment's."""
     level = _charted_level(scene, index)
-    trusted = (level <= HIGHEST_KM) & ~(scene.tb("19v").reshape(-1)[index] > OPAQUE_19V_K)
+    usual = np.minimum(scene.environment.freezing_level.reshape(-1)[index], HIGHEST_KM)
+    vertical, horizontal = (scene.tb(name).reshape(-1)[index] for name in ("19v", "19h"))
+    scattered = (vertical - horizontal < STORM_POLARISATION_K) & (level < usual - STORM_DROP_KM)
+    trusted = (level <= HIGHEST_KM) & ~(vertical > OPAQUE_19V_K) & ~scattered
     known, wanted = np.full(scene.shape, np.nan, np.float32), np.zeros(scene.shape, bool)
     known.reshape(-1)[index[trusted]] = np.maximum(level[trusted], 0)
     wanted.reshape(-1)[index[~trusted]] = True
     for scans in scene.segments:
         _borrow(known[scans], wanted[scans])
     level = known.reshape(-1)[index]
-    usual = np.minimum(scene.environment.freezing_level.reshape(-1)[index], HIGHEST_KM)
     return np.where(np.isnan(level), usual, level)
 
 

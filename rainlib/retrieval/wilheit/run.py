@@ -6,7 +6,7 @@ from rainlib.environment import SurfaceType
 from rainlib.retrieval.algorithm import Estimate
 from rainlib.retrieval.quality import Quality, flag
 from rainlib.retrieval.scene import Scene
-from rainlib.retrieval.wilheit.detection import detected, rain_probability
+from rainlib.retrieval.wilheit.detection import detect
 from rainlib.retrieval.wilheit.signed import signed_rates
 from rainlib.variables import Variable
 
@@ -42,7 +42,9 @@ def retrieve_wilheit(scene: Scene) -> Estimate:
     sources["beam_filling_correlated"] = errors["beam_filling"]
     extras = {f"uncertainty_{name}": plane(sigma) for name, sigma in sources.items()}
     extras["freezing_level_wilheit"] = plane(signed.freezing_level)
-    rate = plane(detected(signed.merged))
-    quality = flag(scene.over(SurfaceType.OCEAN) & np.isnan(rate), Quality.MISSING_CHANNELS)
+    rate, probability = map(plane, detect(signed.merged, signed.freezing_level))
+    quality = flag(
+        scene.over(SurfaceType.OCEAN) & np.isnan(scene.tb("19v")) & np.isnan(scene.tb("19h")), Quality.MISSING_CHANNELS
+    )
     quality.put(signed.index[signed.saturated], int(Quality.SATURATED))
-    return Estimate(rate, extras["uncertainty_wilheit"], plane(rain_probability(signed.merged)), quality, extras)
+    return Estimate(rate, extras["uncertainty_wilheit"], probability, quality, extras)

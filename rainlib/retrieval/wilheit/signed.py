@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rainlib.environment import SurfaceType
+from rainlib.retrieval.liu.signals import PCT37_WEIGHT
 from rainlib.retrieval.scene import Scene
 from rainlib.retrieval.wilheit.budget import error_tables
 from rainlib.retrieval.wilheit.cloud import without_cloud
@@ -16,6 +17,7 @@ from rainlib.retrieval.wilheit.rates import channel_rates
 from rainlib.retrieval.wilheit.smoothing import smooth
 from rainlib.retrieval.wilheit.warmth import excess_k, warming_k
 
+WARMEST_SEA_PCT37_K = 320.0  # ours: no sea or rain is as warm, but the bed of a dried lake is
 DEPTH_RATIOS = (0.2, 2.0)  # beyond these, one of the two freezing levels is wrong
 
 
@@ -36,8 +38,7 @@ class SignedRates:
 
 def signed_rates(scene: Scene) -> SignedRates:
     """Use it through ``scene.shared``."""
-    seen = np.isfinite(scene.tb("19v")) | np.isfinite(scene.tb("19h"))
-    index = np.flatnonzero(scene.over(SurfaceType.OCEAN) & seen)
+    index = _open_sea(scene)
     tables = error_tables(scene.instrument, scene.settings.wilheit)
     found = freezing_level(scene, index)
     moist, level = found > LOWEST_KM, np.maximum(found, LOWEST_KM)
@@ -68,6 +69,14 @@ def signed_rates(scene: Scene) -> SignedRates:
         errors=errors,
         saturated=np.einsum("cn,nc->n", merged.weight, rates.saturated) >= SATURATED_SHARE,
     )
+
+
+def _open_sea(scene: Scene) -> np.ndarray:
+    """Flat indices of the ocean pixels that have a 19 GHz channel and no hot ground in view."""
+    vertical = scene.tb("37v")
+    ground = vertical + PCT37_WEIGHT * (vertical - scene.tb("37h")) > WARMEST_SEA_PCT37_K
+    seen = np.isfinite(scene.tb("19v")) | np.isfinite(scene.tb("19h"))
+    return np.flatnonzero(scene.over(SurfaceType.OCEAN) & seen & ~ground)
 
 
 def depth_ratio(level_km: np.ndarray, environment_km: np.ndarray) -> np.ndarray:
