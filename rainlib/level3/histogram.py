@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from rainlib.level3.offsets import mode, quantile
+from rainlib.retrieval.wilheit.cloud import without_cloud
 from rainlib.retrieval.wilheit.curves import LEVELS_KM, RATES_MM_H, curves, rising
 from rainlib.retrieval.wilheit.errors import beam_filling_factor
 from rainlib.sensors import Instrument
@@ -21,6 +22,8 @@ WARM_TAIL = 0.99  # the share of pixels colder than the pair that gives the free
 MEDIANS_MM_H = np.geomspace(0.1, 10, 41)  # exp(mu), where it rains
 LOG_SIGMAS = np.linspace(0.6, 1.4, 9)  # about the 1 that radars find (Kedem et al. 1990)
 NODES = np.linspace(-4.0, 5.0, 37)  # standard deviations of ln R
+WEIGHTS = np.exp(-(NODES**2) / 2) / np.exp(-(NODES**2) / 2).sum()
+WET_MM_H = MEDIANS_MM_H[:, None, None] * np.exp(LOG_SIGMAS[:, None] * NODES)  # (median, sigma, node)
 ORDERS = np.arange(1, 4)  # of the moments
 LEAST_MOMENTS = np.array([0.01, 0.1, 1.0])  # K, K2 and K3; what lies below is not told from none
 
@@ -37,14 +40,18 @@ def histogram_rain(counts: np.ndarray, instrument: Instrument) -> np.ndarray:
 
     The combined signal is a normal rain-free peak plus, with probability p, the warming by log-normal rain.
     Its first three moments give p, mu and sigma; the mean is p exp(mu + sigma^2 / 2), times the beam filling at 19 GHz.
+    Taking the six-channel retrieval's cloud out of each rate of that distribution is ours.
     """
     peak = mode(counts[2], EDGES_K)
     rain, boxes = np.full(peak.shape, np.nan), np.flatnonzero(np.isfinite(peak))
     if boxes.size:
         tb19, tb22 = curves(instrument, PAIR)
         row = _chart_row(tb19, tb22, *(quantile(tb[boxes], EDGES_K, WARM_TAIL) for tb in counts[:2]))
-        face = _fit(_rain_moments(counts[2, boxes], peak[boxes]), _between_rows(_model_moments(2 * tb19 - tb22), row))
-        rain[boxes] = face * beam_filling_factor(instrument, PAIR[0], _between_rows(LEVELS_KM, row))
+        model = _between_rows(_model_moments(2 * tb19 - tb22), row)
+        probability, wet = _fit(_rain_moments(counts[2, boxes], peak[boxes]), model)
+        level = _between_rows(LEVELS_KM, row)[:, None]
+        filled = wet * beam_filling_factor(instrument, PAIR[0], level)
+        rain[boxes] = probability * (without_cloud(filled, level)[0] * WEIGHTS).sum(axis=1)
     return rain
 
 
@@ -63,10 +70,8 @@ def _between_rows(values: np.ndarray, row: np.ndarray) -> np.ndarray:
 
 def _model_moments(signal: np.ndarray) -> np.ndarray:
     """Moments of the warming where it rains, on (level, order, median, sigma), from a (level, rate) signal."""
-    weights = np.exp(-(NODES**2) / 2)
-    rain = MEDIANS_MM_H[:, None, None] * np.exp(LOG_SIGMAS[:, None] * NODES)
-    warming = np.array([np.interp(rain, RATES_MM_H, curve - curve[0]) for curve in signal])
-    return np.stack([warming, warming**2, warming**2 * warming], axis=1) @ (weights / weights.sum())
+    warming = np.array([np.interp(WET_MM_H, RATES_MM_H, curve - curve[0]) for curve in signal])
+    return np.stack([warming, warming**2, warming**2 * warming], axis=1) @ WEIGHTS
 
 
 def _rain_moments(counts: np.ndarray, peak: np.ndarray) -> np.ndarray:
@@ -81,10 +86,11 @@ def _rain_moments(counts: np.ndarray, peak: np.ndarray) -> np.ndarray:
     return np.stack([first, second - variance, third - 3 * variance * first], axis=1)
 
 
-def _fit(observed: np.ndarray, model: np.ndarray) -> np.ndarray:
-    """Mean rate of the mixed log-normal whose moments are nearest in their logarithms. 0 without a warm tail."""
+def _fit(observed: np.ndarray, model: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The probability, 0 without a warm tail, and the rates at ``NODES`` that match the moments' logarithms best."""
     ratio = np.log(np.maximum(observed, LEAST_MOMENTS)[..., None, None] / np.maximum(model, LEAST_MOMENTS[0]))
+    ratio = ratio.reshape(*observed.shape, -1)
     log_probability = np.minimum(ratio.mean(axis=1), 0)
-    misfit = ((ratio - log_probability[:, None]) ** 2).sum(axis=1).reshape(len(observed), -1)
-    mean = (np.exp(log_probability + LOG_SIGMAS**2 / 2) * MEDIANS_MM_H[:, None]).reshape(misfit.shape)
-    return np.where((observed > 0).all(axis=1), mean[np.arange(len(mean)), misfit.argmin(axis=1)], 0)
+    best = ((ratio - log_probability[:, None]) ** 2).sum(axis=1).argmin(axis=1)
+    probability = np.exp(log_probability[np.arange(best.size), best]) * (observed > 0).all(axis=1)
+    return probability, WET_MM_H.reshape(-1, NODES.size)[best]

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from rainlib.errors import UsageError
+from rainlib.level3.bend import bend_sum
 from rainlib.level3.boxes import BOXES, NODES, SHAPE, SUBSETS
 from rainlib.level3.histogram import histogram_rain
 from rainlib.level3.offsets import MIN_SAMPLES, offset
@@ -111,7 +112,8 @@ def _ocean_totals(sums: Arrays, offsets: np.ndarray) -> Arrays:
     daily = sums["ocean_count"].sum(axis=1)
     count = daily.sum(axis=0)
     corrected = sums["merged_sum"].sum(axis=1) - _correction(sums["gain_sum"], offsets, count)
-    rain = _mean(corrected.sum(axis=0), count)
+    bend = bend_sum(sums["merged_histogram"][0], sums["level_sum"][0] / count)
+    rain = _mean(corrected.sum(axis=0) + bend, count)
     errors = {
         "systematic_uncertainty": np.linalg.norm(sums["error_sum"][0], axis=0) / count,
         "sampling_uncertainty": sampling_error(corrected, daily),

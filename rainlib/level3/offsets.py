@@ -6,8 +6,8 @@ The paper gives the width of the bins. Their widening away from zero and the est
 import numpy as np
 
 BIN_WIDTH_MM_H = {"10": 0.07, "19": 0.039, "37": 0.018}  # near zero (Jin 2005, 4.2)
-BINS = 96  # the first and the last also hold all that lies beyond them
-EVEN_BINS = 12  # on each side of zero, before the width grows: a shallow rain layer spreads dry pixels over many mm/h
+BINS = 80  # the first and the last also hold all that lies beyond them
+EVEN_BINS = 10  # on each side of zero, before the width grows: a shallow rain layer spreads dry pixels over many mm/h
 UNIT_EDGES = EVEN_BINS * np.sinh((np.arange(BINS + 1) - BINS // 2) / EVEN_BINS)  # in widths of the middle bins
 
 MIN_SAMPLES = 200  # pixels; half an overpass of SSM/I
@@ -24,7 +24,12 @@ def bin_edges(channel: str) -> np.ndarray:
 
 def bin_of(channel: str, rate: np.ndarray) -> np.ndarray:
     """The bin of each signed rate, and ``BINS`` for NaN."""
-    place = np.arcsinh(rate * (1 / (EVEN_BINS * BIN_WIDTH_MM_H[channel[:2]]))) * EVEN_BINS + BINS // 2
+    return bin_of_width(BIN_WIDTH_MM_H[channel[:2]], rate)
+
+
+def bin_of_width(width_mm_h: float, rate: np.ndarray) -> np.ndarray:
+    """Likewise, for the edges ``width_mm_h * UNIT_EDGES``."""
+    place = np.arcsinh(rate * (1 / (EVEN_BINS * width_mm_h))) * EVEN_BINS + BINS // 2
     return np.fmin(np.clip(place, 0, BINS - 1), BINS).astype(np.uint8)
 
 

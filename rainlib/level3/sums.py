@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from rainlib.level3 import histogram, offsets
+from rainlib.level3.bend import merged_bin
 from rainlib.level3.boxes import BOXES, LAT, LON, NODES, OUTSIDE, box_of, node_of
 from rainlib.retrieval.registry import RATE_UNITS, algorithms_for
 from rainlib.retrieval.scene import Scene
@@ -37,6 +38,10 @@ _OCEAN: dict[str, Field] = {
     "rate_histogram": (
         Variable("pixels by signed rain rate", "1", "uint16", 0),
         _NODE | _CHANNEL | _BOX | {"rate_bin": offsets.BINS},
+    ),
+    "merged_histogram": (
+        Variable("pixels by merged signed rate", "1", "uint16", 0),
+        _NODE | _BOX | {"rate_bin": offsets.BINS},
     ),
     "tb_histogram": (
         Variable(f"pixels by brightness temperature: {', '.join(histogram.SIGNALS)}", "1", "uint16", 0),
@@ -103,7 +108,11 @@ def _histograms(scene: Scene, signed: SignedRates, cell: np.ndarray) -> dict[str
     ]
     pair = (scene.tb(channel).reshape(-1)[signed.index] for channel in histogram.PAIR)
     signals = [_count(cell, bins, histogram.BINS).sum(axis=0, dtype=np.uint32) for bins in histogram.bins_of(*pair)]
-    return {"rate_histogram": np.stack(rates, axis=1), "tb_histogram": np.minimum(signals, MOST_COUNTED)}
+    return {
+        "rate_histogram": np.stack(rates, axis=1),
+        "merged_histogram": _count(cell, merged_bin(signed.merged, signed.gain), offsets.BINS),
+        "tb_histogram": np.minimum(signals, MOST_COUNTED),
+    }
 
 
 def _count(cell: np.ndarray, bins: np.ndarray, size: int) -> np.ndarray:
