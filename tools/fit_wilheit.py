@@ -15,7 +15,6 @@ from fit_liu import (
     CORRELATION_WEIGHT,
     FOLDS,
     RAINING,
-    SOFTNESS,
     SPREAD_BINS,
     correlation,
     load_rows,
@@ -29,6 +28,8 @@ from rainlib.retrieval.wilheit.detection import Detection, detect
 from rainlib.retrieval.wilheit.run import retrieve_wilheit
 from rainlib.retrieval.wilheit.signed import signed_rates
 
+SOFTNESS = 0.02  # mm/h over which a detection fades in; far enough under RAINING that a dry pixel counts for nothing
+
 
 def ocean_rows(folder: Path) -> pd.DataFrame:
     """The ocean's rows with their signed rate. One that is not retrieved counts as dry."""
@@ -37,7 +38,7 @@ def ocean_rows(folder: Path) -> pd.DataFrame:
     signed = scene.shared(signed_rates)
     rows = rows.assign(signed=0.0, level=1.0, stated=np.nan_to_num(retrieve_wilheit(scene).uncertainty.ravel()))
     rows.loc[signed.index, ["signed", "level"]] = np.stack([signed.merged, signed.freezing_level], axis=1)
-    return rows
+    return rows.assign(wind=scene.environment.wind_speed.ravel())
 
 
 def skill(rate: np.ndarray, said: np.ndarray, rows: pd.DataFrame) -> tuple[float, float, float]:
@@ -46,19 +47,19 @@ def skill(rate: np.ndarray, said: np.ndarray, rows: pd.DataFrame) -> tuple[float
 
 
 def fit(rows: pd.DataFrame) -> Detection:
-    signed, level, weight = (rows[name].to_numpy() for name in ("signed", "level", "weight"))
+    signed, level, wind, weight = (rows[name].to_numpy() for name in ("signed", "level", "wind", "weight"))
     wet = rows.radar_rain_rate.to_numpy() > 0
 
     def cost(onset: np.ndarray) -> float:
-        rate = detect(signed, level, Detection(*onset))[0]
+        rate = detect(signed, level, wind, Detection(*onset))[0]
         r, bias, ets = skill(rate, expit((rate - RAINING) / SOFTNESS), rows)
         return BIAS_WEIGHT * bias**2 - CORRELATION_WEIGHT * r - ets
 
     def surprise(odds: np.ndarray) -> float:
-        chance = detect(signed, level, Detection(*onset, tuple(odds)))[1]
+        chance = detect(signed, level, wind, Detection(*onset, tuple(odds)))[1]
         return -weight @ np.log(np.where(wet, chance, 1 - chance) + 1e-9)
 
-    onset = minimize(cost, [0.3, 0.6], method="Nelder-Mead", tol=1e-3).x.round(3).tolist()
+    onset = minimize(cost, [0.2, 0.02], method="Nelder-Mead", tol=1e-3).x.round(3).tolist()
     return Detection(*onset, tuple(minimize(surprise, [0.0, 2.0]).x.round(2).tolist()))
 
 
@@ -68,7 +69,7 @@ def main() -> None:
     rows = ocean_rows(parser.parse_args().matchups)
     for fold in range(FOLDS):
         held = rows.fold == fold
-        rows.loc[held, "rate"] = detect(rows.signed[held], rows.level[held], fit(rows[~held]))[0]
+        rows.loc[held, "rate"] = detect(rows.signed[held], rows.level[held], rows.wind[held], fit(rows[~held]))[0]
     for builtin, part in rows.groupby("builtin"):
         rate = part.rate.to_numpy()
         bins = [part[(rate > low) & (rate <= high)] for low, high in SPREAD_BINS]

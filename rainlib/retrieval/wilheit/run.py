@@ -42,7 +42,8 @@ def retrieve_wilheit(scene: Scene) -> Estimate:
     sources["beam_filling_correlated"] = errors["beam_filling"]
     extras = {f"uncertainty_{name}": plane(sigma) for name, sigma in sources.items()}
     extras["freezing_level_wilheit"] = plane(signed.freezing_level)
-    rate, probability = map(plane, detect(signed.merged, signed.freezing_level))
+    wind = scene.environment.wind_speed.reshape(-1)[signed.index]
+    rate, probability = map(plane, detect(signed.merged, signed.freezing_level, wind))
     quality = flag(
         scene.over(SurfaceType.OCEAN) & np.isnan(scene.tb("19v")) & np.isnan(scene.tb("19h")), Quality.MISSING_CHANNELS
     )
