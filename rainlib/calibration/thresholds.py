@@ -54,7 +54,7 @@ class ThresholdSums:
 
     def table(self) -> xr.Dataset:
         """Each threshold, the mean of the built-in one and the samples behind them, on (month, lat, lon)."""
-        variables = {}
+        variables: dict[str, xr.Variable] = {}
         for name, totals in self._totals.items():
             variables |= _variables(name, totals.reshape(4, *SHAPE))
         return xr.Dataset(variables, {dim: (dim, GRID[dim], attrs) for dim, attrs in _COORDINATE_ATTRS.items()})

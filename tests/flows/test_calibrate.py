@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 import xarray as xr
 
+from rainlib.pipeline.run import process
+from rainlib.settings import Settings
 from rainlib.simulate.archive import simulate
 from rainlib.simulate.weather import Scene
 from tests.support.commands import call
@@ -17,12 +19,12 @@ def archive(tmp_path_factory):
     return folder
 
 
-def test_a_table_is_built_past_a_bad_granule_and_used_by_a_run(archive, tmp_path, scheduler, bucket, run_command):
+def test_a_table_is_built_past_a_bad_granule_and_used_by_a_run(archive, tmp_path, scheduler):
     granule = min(archive.glob("1C*"))
     bad = tmp_path / granule.name.replace("20050701", "20050705")
     bad.write_bytes(granule.read_bytes()[:5000])
     config = tmp_path / "rain.toml"
-    config.write_text(f'liu.thresholds = "{bucket}/table.nc"\nmap.resolution = 5\n')
+    config.write_text(f'liu.thresholds = "{tmp_path}/table.nc"\nmap.resolution = 5\n')
 
     built = call(
         "calibrate",
@@ -30,7 +32,7 @@ def test_a_table_is_built_past_a_bad_granule_and_used_by_a_run(archive, tmp_path
         archive,
         bad,
         "-o",
-        f"{bucket}/table.nc",
+        tmp_path / "table.nc",
         "--scheduler",
         scheduler,
         "--config",
@@ -40,8 +42,14 @@ def test_a_table_is_built_past_a_bad_granule_and_used_by_a_run(archive, tmp_path
     assert f"rejected {bad}" in built.stderr
     assert "from simulated granules" in built.stdout
 
-    ran = run_command(granule, "--out", tmp_path / "root", "--config", config, "--algorithms", "liu")
-    assert ran.returncode == 0, ran.stderr
+    from flows.process import run
+
+    given = Settings.load(config, sources=granule, out=tmp_path / "root", algorithms="liu", scheduler=scheduler)
+    parameters = run.serialize_parameters({"settings": given})
+    assert parameters["settings"]["liu"] == {"thresholds": f"{tmp_path}/table.nc"}
+    received = run.validate_parameters(parameters)["settings"]
+    (tmp_path / "table.nc").unlink()
+    assert not process(received).errors
     recorded = json.loads((tmp_path / "root/ledger/root.json").read_text())["settings"]
     assert list(recorded["liu"]["thresholds"]) == ["sha256"]
 
