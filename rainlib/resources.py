@@ -14,6 +14,7 @@ from typing import Any
 from pydantic_core import core_schema
 
 from rainlib.errors import AccessError, UsageError
+from rainlib.urls import public_url
 
 BY_DIGEST = {"resources": "by digest"}  # the context of a ``model_dump`` that records content rather than paths
 PARSED_FILES_KEPT = 8  # in each process
@@ -88,7 +89,7 @@ class ParsedBy:
 def _read(url: str) -> bytes:
     from rainlib import storage  # only settings that name a file load the file systems
 
-    if storage.public_url(url) != url:
+    if public_url(url) != url:
         raise ValueError("a URL must not hold a password or signature; give credentials through the environment")
     try:
         return storage.read_bytes(url, attempts=2)

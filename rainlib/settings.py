@@ -1,7 +1,6 @@
 """The one typed settings object behind the command line, TOML files and flow parameters."""
 
 import os
-import re
 import tomllib
 from datetime import date, datetime
 from pathlib import Path
@@ -12,10 +11,8 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 from rainlib.errors import UsageError
 from rainlib.resources import ParsedBy, Resource
 from rainlib.sensors import get_platform
+from rainlib.urls import URL_PASSWORD
 from rainlib.windows import parse_time
-
-# From "://" to the "@" after a password, which may hold "/" or "@" itself. A port or a chain's "::" is no password.
-URL_PASSWORD = re.compile(r"://[^/:\[]*:(?!:|\d+/)[^@]*@(?:[^/@]*@)*")
 
 
 def _time(value: Any) -> Any:

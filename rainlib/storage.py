@@ -14,7 +14,7 @@ import tenacity
 from fsspec.implementations.local import LocalFileSystem
 
 from rainlib.errors import AccessError, MissingError
-from rainlib.settings import URL_PASSWORD
+from rainlib.urls import URL_PASSWORD, public_url
 
 T = TypeVar("T")
 
@@ -26,12 +26,6 @@ _S3 = ("s3://", "s3a://")
 _LASTING = (FileNotFoundError, FileExistsError, PermissionError, IsADirectoryError, NotADirectoryError)
 _NETWORK_PACKAGES = ("aiohttp", "botocore", "aiobotocore", "urllib3")
 _NO_CREDENTIALS = ("NoCredentialsError", "PartialCredentialsError", "ProfileNotFound")
-
-
-def public_url(url: str) -> str:
-    """A URL without the password or signature it may carry: the form for logs and stores."""
-    url = URL_PASSWORD.sub("://", url)
-    return url.partition("?")[0] if url.startswith(("http://", "https://")) else url
 
 
 def filesystem(url: str | os.PathLike[str]) -> tuple[fsspec.AbstractFileSystem, str]:

@@ -12,7 +12,7 @@ from rainlib.readers import collocate
 from rainlib.readers.collocate import Scans
 from rainlib.readers.identity import Identity
 from rainlib.readers.pps_file import GroupReader, read_header
-from rainlib.readers.pps_layout import LAYOUTS, Group
+from rainlib.readers.pps_layout import LAYOUTS, Group, sampling_group
 from rainlib.sensors import PLATFORMS, Instrument, Platform
 from rainlib.swath import make_swath, pct89
 
@@ -76,15 +76,11 @@ def _objection(header: Header) -> str | None:
     return None
 
 
-def _sampling_group(instrument: Instrument) -> Group:
-    return next(group for group in LAYOUTS[instrument.name] if instrument.sampling_channel.name in group.channels)
-
-
 def _open_sampling(hdf: h5py.File, name: str, header: Header, instrument: Instrument) -> GroupReader | None:
     """The group whose samples are the swath's pixels; None in an empty granule."""
     if header.get("EmptyGranule", "NOT_EMPTY").replace(" ", "_") != "NOT_EMPTY":
         return None
-    reader = GroupReader(hdf, name, _sampling_group(instrument), instrument)
+    reader = GroupReader(hdf, name, sampling_group(instrument), instrument)
     if reader.stored_scans and not reader.time.size:
         raise InputError(name, "no scan has a valid time")
     return reader if reader.time.size else None
@@ -104,7 +100,7 @@ def _read_swath(hdf: h5py.File, name: str, platform: Platform, product: str, sam
     tb = np.full((*pixels.lat.shape, len(instrument.channels)), np.nan, np.float32)
     fields: dict[str, Any] = {}
     for channels, horns in _horns_by_channels(instrument).items():
-        if horns[0] == _sampling_group(instrument):
+        if horns[0] == sampling_group(instrument):
             values = pixels.values
         else:
             samples = _read_horns(hdf, name, horns, instrument, product)

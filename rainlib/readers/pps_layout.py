@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from rainlib.sensors import Instrument
+
 
 @dataclass(frozen=True)
 class Group:
@@ -60,3 +62,8 @@ LAYOUTS: Mapping[str, tuple[Group, ...]] = {
         Group("S4", ("150", "183_7", None, "183_3", None, "183_1"), 14.0),
     ),
 }
+
+
+def sampling_group(instrument: Instrument) -> Group:
+    """The group whose samples are the swath's pixels."""
+    return next(group for group in LAYOUTS[instrument.name] if instrument.sampling_channel.name in group.channels)

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from rainlib.readers.pps_layout import LAYOUTS
+from rainlib.readers.pps_layout import LAYOUTS, sampling_group
 from rainlib.sensors import Platform
 from rainlib.simulate.observe import observe
 from rainlib.simulate.orbit import Orbit
-from rainlib.simulate.scan import View, feed_of, sampling_group, views_of
+from rainlib.simulate.scan import View, feed_of, views_of
 
 BLOCK_SCANS = 512  # observed at a time, which bounds the memory
 NOISE_SCANS = 32  # share one random stream

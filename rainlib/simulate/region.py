@@ -7,8 +7,9 @@ from typing import Self
 import numpy as np
 
 from rainlib.errors import UsageError
+from rainlib.readers.pps_layout import sampling_group
 from rainlib.simulate.orbit import Orbit
-from rainlib.simulate.scan import feed_of, sampling_group, scan_pattern, view_of
+from rainlib.simulate.scan import feed_of, scan_pattern, view_of
 
 ROUNDING_DEG = 0.01  # covers single-precision positions
 

@@ -65,11 +65,6 @@ def modelled_channels(group: Group) -> tuple[str, ...]:
     return tuple(channel for channel in group.channels if channel)
 
 
-def sampling_group(instrument: Instrument) -> Group:
-    """The group whose samples are the swath's pixels."""
-    return next(group for group in LAYOUTS[instrument.name] if instrument.sampling_channel.name in group.channels)
-
-
 def feed_of(instrument: Instrument, group: Group) -> Feed:
     key = instrument.name, group.name
     incidence_deg = instrument.channel(modelled_channels(group)[0]).incidence_deg or instrument.incidence_deg

@@ -7,14 +7,14 @@ from hypothesis import strategies as st
 
 from rainlib.geometry import distance_km
 from rainlib.level3.merge import merge_window
-from rainlib.readers.pps_layout import LAYOUTS
+from rainlib.readers.pps_layout import LAYOUTS, sampling_group
 from rainlib.sensors import PLATFORMS
 from rainlib.settings import MapSettings
 from rainlib.simulate import sun
 from rainlib.simulate.orbit import SUN_RATE, Orbit
 from rainlib.simulate.region import Region
 from rainlib.simulate.request import CONSTELLATION
-from rainlib.simulate.scan import feed_of, sampling_group, scan_pattern, view_of, views_of
+from rainlib.simulate.scan import feed_of, scan_pattern, view_of, views_of
 
 START = np.datetime64("2005-07-25T00", "ms")
 MINUTE = np.timedelta64(60, "s")

@@ -1,0 +1,12 @@
+"""Keep secrets out of the URLs that are shown or stored."""
+
+import re
+
+# From "://" to the "@" after a password, which may hold "/" or "@" itself. A port or a chain's "::" is no password.
+URL_PASSWORD = re.compile(r"://[^/:\[]*:(?!:|\d+/)[^@]*@(?:[^/@]*@)*")
+
+
+def public_url(url: str) -> str:
+    """A URL without the password or signature it may carry: the form for logs and stores."""
+    url = URL_PASSWORD.sub("://", url)
+    return url.partition("?")[0] if url.startswith(("http://", "https://")) else url
