@@ -69,6 +69,9 @@ def _weights(parts: np.ndarray, usable: np.ndarray) -> np.ndarray:
     noise = parts[:, :, PARTS.index("noise")].reshape(pairs)
     shared = np.stack([parts[:, :, PARTS.index(name)].reshape(pairs) for name in ("beam_filling_random", *SOURCES)])
     shared[1 + SOURCES.index("noise")] = 0
+    # Ours: near saturation the effects of drop size on emission and scattering cancel, which must earn no weight.
+    drops, rates = shared[1 + SOURCES.index("drop_size")], np.maximum(RATES_MM_H, RATES_MM_H[1])[:, None, None]
+    drops[:] = rates * np.maximum.accumulate(np.abs(drops) / rates, axis=1)
     within = _shares(usable.reshape(pairs) / (noise**2 + (shared**2).sum(axis=0) + LEAST_VARIANCE))
     variance = ((within * noise) ** 2).sum(axis=-1) + ((within * shared).sum(axis=-1) ** 2).sum(axis=0)
     between = _shares(within.any(axis=-1) / (variance + LEAST_VARIANCE))

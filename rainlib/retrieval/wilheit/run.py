@@ -45,7 +45,7 @@ def retrieve_wilheit(scene: Scene) -> Estimate:
     wind = scene.environment.wind_speed.reshape(-1)[signed.index]
     rate, probability = map(plane, detect(signed.merged, signed.freezing_level, wind))
     quality = flag(
-        scene.over(SurfaceType.OCEAN) & np.isnan(scene.tb("19v")) & np.isnan(scene.tb("19h")), Quality.MISSING_CHANNELS
+        scene.over(SurfaceType.OCEAN) & np.isnan(scene.tb("19v") + scene.tb("19h")), Quality.MISSING_CHANNELS
     )
     quality.put(signed.index[signed.saturated], int(Quality.SATURATED))
     return Estimate(rate, extras["uncertainty_wilheit"], probability, quality, extras)

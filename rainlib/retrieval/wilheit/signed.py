@@ -72,10 +72,10 @@ def signed_rates(scene: Scene) -> SignedRates:
 
 
 def _open_sea(scene: Scene) -> np.ndarray:
-    """Flat indices of the ocean pixels that have a 19 GHz channel and no hot ground in view."""
+    """Flat indices of the ocean pixels that have both 19 GHz channels and no hot ground in view."""
     vertical = scene.tb("37v")
     ground = vertical + PCT37_WEIGHT * (vertical - scene.tb("37h")) > WARMEST_SEA_PCT37_K
-    seen = np.isfinite(scene.tb("19v")) | np.isfinite(scene.tb("19h"))
+    seen = np.isfinite(scene.tb("19v") + scene.tb("19h"))
     return np.flatnonzero(scene.over(SurfaceType.OCEAN) & seen & ~ground)
 
 
