@@ -106,12 +106,15 @@ def _histogram(request: Request) -> None:
 def _budget(request: Request) -> None:
     if request.sensor and request.platform:
         raise UsageError("give --sensor or --platform, not both")
-    name = request.sensor or request.platform
-    instrument = get_instrument(name) if name else _choose(request, "ocean_sample_count").platform.instrument
+    name, note = request.sensor or request.platform, ""
+    if not name:
+        choice = _choose(request, "ocean_sample_count")
+        name, note = choice.platform.name, choice.platform_note
+    instrument = get_instrument(name)
     level = DEFAULT_FREEZING_LEVEL_KM if request.freezing_level is None else request.freezing_level
     budget = error_budget(instrument, level, _budget_settings(request))
     title = f"{instrument.title}: modelled error of one pixel before offset correction, freezing level {level:g} km"
-    save(budget_figure(budget, title), request.out)
+    save(budget_figure(budget, f"{title}\n{note}".strip()), request.out)
 
 
 def _budget_settings(request: Request) -> Settings:

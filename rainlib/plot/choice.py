@@ -21,17 +21,17 @@ class Choice(NamedTuple):
     step: xr.Dataset
     candidates: int = 1  # platforms that could have been chosen
 
+    @property
+    def platform_note(self) -> str:
+        return f"{self.platform.name} is the first of {self.candidates} platforms" if self.candidates > 1 else ""
+
     def title(self, subject: str) -> str:
-        notes = []
         start, end = (self.month + np.arange(2)).astype("datetime64[s]")
         observed, whole = int(self.step["windows_observed"]), int((end - start) / WINDOW)
-        if observed < whole:
-            notes.append(f"Partial month: {observed} of {whole} three-hour windows observed")
-        if self.candidates > 1:
-            notes.append(f"{self.platform.name} is the first of {self.candidates} platforms")
+        partial = f"Partial month: {observed} of {whole} three-hour windows observed" if observed < whole else ""
         name = f"{self.platform.satellite.upper()} {self.platform.instrument.title}"
         heading = f"{name}, {self.month}: {subject}{' (SIMULATED)' * (self.step.attrs.get('simulated') == 1)}"
-        return "\n".join(filter(None, (heading, "; ".join(notes))))
+        return "\n".join(filter(None, (heading, partial, self.platform_note)))
 
 
 def choose_month(monthly: xr.Dataset, time: TimeLike | None, platform: str | None, variable: str, where: str) -> Choice:

@@ -16,7 +16,7 @@ from rainlib.retrieval.wilheit import CHANNELS
 
 PANEL_INCHES = (5.0, 3.6)
 NODE_COLOURS = {"ascending": "#d55e00", "descending": "#0072b2"}
-SHOWN_SHARE_OF_PEAK = 0.005  # the view leaves out tails lower than this
+SHOWN_SHARE_OF_PEAK = 0.05  # the view leaves out tails lower than this
 MARGIN_BINS = 3
 
 

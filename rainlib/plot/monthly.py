@@ -1,6 +1,8 @@
 """Maps of one platform's month in 5-degree boxes: totals with their uncertainties, and offsets."""
 
+import textwrap
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +28,7 @@ TOTALS = ("rain_wilheit", "systematic_uncertainty", "sampling_uncertainty")
 ALL_SURFACES = ("rain_best", "sample_count", "days_observed")
 MAP_INCHES = (9.0, 4.0)  # at most
 MARGIN_INCHES = (1.8, 1.1)  # for a map's colour bar, and for its title and legend
+LABEL_CHARACTERS = 44  # in a line along a colour bar
 _GRID = ("lat", "lon")
 
 
@@ -83,7 +86,8 @@ def _figure(maps: Sequence[_Map], columns: int, title: str) -> Figure:
         draw_grid(ax, one.step, one.values, one.scale, seen, view)
         ax.set_title(one.title, loc="left", parse_math=False)
         mark_simulated(ax, one.step)
-        draw_key(ax, one.scale, {"Too few samples": NO_VALUE_COLOUR, "No samples": UNOBSERVED_COLOUR})
+        scale = replace(one.scale, label=textwrap.fill(one.scale.label or "", LABEL_CHARACTERS))
+        draw_key(ax, scale, {"Too few samples": NO_VALUE_COLOUR, "No samples": UNOBSERVED_COLOUR})
         if not np.isfinite(one.values).any():
             draw_notice(ax, "No box has a value in this month")
     return figure
