@@ -20,7 +20,7 @@ def box_of(lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
     column = np.floor(lon / GRID.resolution) + LON.size // 2
     column -= LON.size * np.floor(column / LON.size)
     inside = (row >= 0) & (row < LAT.size) & np.isfinite(column)
-    return np.where(inside, row * LON.size + column, OUTSIDE).astype(np.intp)
+    return np.where(inside, row * LON.size + column, OUTSIDE).astype(np.int16)
 
 
 def node_of(lat: np.ndarray, segments: list[slice]) -> np.ndarray:

@@ -29,7 +29,9 @@ def bin_of(channel: str, rate: np.ndarray) -> np.ndarray:
 
 def bin_of_width(width_mm_h: float, rate: np.ndarray) -> np.ndarray:
     """Likewise, for the edges ``width_mm_h * UNIT_EDGES``."""
-    place = np.arcsinh(rate * (1 / (EVEN_BINS * width_mm_h))) * EVEN_BINS + BINS // 2
+    size = np.abs(rate) * (1 / (EVEN_BINS * width_mm_h))
+    size += np.sqrt(size * size + 1)  # its logarithm is arcsinh, at a fraction of NumPy's cost
+    place = np.copysign(np.log(size, out=size), rate) * EVEN_BINS + BINS // 2
     return np.fmin(np.clip(place, 0, BINS - 1), BINS).astype(np.uint8)
 
 

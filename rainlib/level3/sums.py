@@ -4,6 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from rainlib.environment.estimate import BLOCK_PIXELS
+from rainlib.kernels import kernel
 from rainlib.level3 import histogram, offsets
 from rainlib.level3.bend import merged_bin
 from rainlib.level3.boxes import BOXES, LAT, LON, NODES, OUTSIDE, box_of, node_of
@@ -65,9 +67,9 @@ def window_sums(scene: Scene, level2: Mapping[str, np.ndarray]) -> dict[str, np.
     sums = {"best_count": best.count()[0], "best_sum": best.total(rate)[0]}
     if "ocean_count" in fields:
         signed = scene.shared(signed_rates)
-        node = np.repeat(node_of(lat, scene.segments), scene.shape[1])
-        cell = (box + (BOXES + 1) * node)[signed.index]
-        sums |= _ocean_sums(signed, _Runs(cell)) | _histograms(scene, signed, cell)
+        node = np.repeat(node_of(lat, scene.segments).astype(np.uint8), scene.shape[1])[signed.index]
+        box = box[signed.index]
+        sums |= _ocean_sums(signed, _Runs(box + np.int16(BOXES + 1) * node)) | _histograms(scene, signed, box, node)
     return {
         name: sums[name].astype(variable.dtype, copy=False).reshape(tuple(sizes.values()))
         for name, (variable, sizes) in fields.items()
@@ -101,22 +103,24 @@ def _ocean_sums(signed: SignedRates, runs: _Runs) -> dict[str, np.ndarray]:
     }
 
 
-def _histograms(scene: Scene, signed: SignedRates, cell: np.ndarray) -> dict[str, np.ndarray]:
-    rates = [
-        _count(cell, offsets.bin_of(channel, rate), offsets.BINS)
-        for channel, rate in zip(CHANNELS, signed.rate, strict=True)
-    ]
-    pair = (scene.tb(channel).reshape(-1)[signed.index] for channel in histogram.PAIR)
-    signals = [_count(cell, bins, histogram.BINS).sum(axis=0, dtype=np.uint32) for bins in histogram.bins_of(*pair)]
-    return {
-        "rate_histogram": np.stack(rates, axis=1),
-        "merged_histogram": _count(cell, merged_bin(signed.merged, signed.gain), offsets.BINS),
-        "tb_histogram": np.minimum(signals, MOST_COUNTED),
-    }
+def _histograms(scene: Scene, signed: SignedRates, box: np.ndarray, node: np.ndarray) -> dict[str, np.ndarray]:
+    rates = np.zeros((len(NODES) * len(CHANNELS), BOXES, offsets.BINS), np.uint16)
+    merged = np.zeros((len(NODES), BOXES, offsets.BINS), np.uint16)
+    signals = np.zeros((len(histogram.SIGNALS), BOXES, histogram.BINS), np.uint16)
+    pair = [scene.tb(channel).reshape(-1)[signed.index] for channel in histogram.PAIR]
+    for start in range(0, box.size, BLOCK_PIXELS):
+        at = slice(start, start + BLOCK_PIXELS)
+        for index, channel in enumerate(CHANNELS):
+            _count(rates, node[at] * len(CHANNELS) + index, box[at], offsets.bin_of(channel, signed.rate[index, at]))
+        _count(merged, node[at], box[at], merged_bin(signed.merged[at], signed.gain[:, at]))
+        for index, bins in enumerate(histogram.bins_of(pair[0][at], pair[1][at])):
+            _count(signals, np.full_like(bins, index), box[at], bins)
+    return {"rate_histogram": rates, "merged_histogram": merged, "tb_histogram": signals}
 
 
-def _count(cell: np.ndarray, bins: np.ndarray, size: int) -> np.ndarray:
-    """Pixels on (node, box, bin), without those in no box or in bin ``size``."""
-    shape = len(NODES), BOXES + 1, size + 1
-    counts = np.bincount(cell * (size + 1) + bins, minlength=np.prod(shape)).reshape(shape)
-    return np.minimum(counts[:, :BOXES, :size], MOST_COUNTED).astype(np.uint16)
+@kernel
+def _count(counts: np.ndarray, layer: np.ndarray, box: np.ndarray, bins: np.ndarray) -> None:
+    """Add pixels to histograms on (layer, box, bin), but for those beyond the last box or bin."""
+    for p in range(box.size):
+        if box[p] < counts.shape[1] and bins[p] < counts.shape[2] and counts[layer[p], box[p], bins[p]] < MOST_COUNTED:
+            counts[layer[p], box[p], bins[p]] += 1
