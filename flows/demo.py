@@ -2,7 +2,7 @@
 
 import logging
 import shlex
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from contextvars import copy_context
 from multiprocessing import get_context
@@ -15,19 +15,20 @@ from flows.console import DONE, say
 from flows.launch import conclude, launch, start_prefect
 from rainlib.pipeline.warm import warm_up
 from rainlib.plot.overview import Panel, plot_overview
-from rainlib.sensors import PLATFORMS
+from rainlib.sensors import PLATFORMS, Platform
 from rainlib.settings import Settings
 from rainlib.simulate.archive import simulate
 from rainlib.simulate.request import CONSTELLATION
 from rainlib.simulate.weather import Weather
 from rainlib.store.products import open_product
-from rainlib.validation.maps import coverage, true_map
+from rainlib.validation.maps import coverage, observed_by, true_map
 from rainlib.validation.scores import Scores
 
 log = logging.getLogger("rainlib.demo")
 
 START, END = "2005-07-25T00", "2005-07-25T03"
 SEED = 0
+IMAGERS = [platform for platform in PLATFORMS.values() if platform.instrument.is_imager]
 EVERY_OTHER_CELL = {"lat": slice(None, None, 2), "lon": slice(None, None, 2)}  # finer than the picture shows
 
 
@@ -50,15 +51,22 @@ def demo(folder: Path, debug: bool = False, end: str = END, platforms: Sequence[
         Panel("Truth", truth, "rain_rate"),
         Panel("Retrieved", step, "rain_rate_uncertainty"),
         Panel("Platforms", step, "source"),
+        Panel(f"All platforms, {coverage(step):.0%} of the area", _covered(step, PLATFORMS.values()), "coverage"),
+        Panel(f"Imagers alone, {coverage(step, IMAGERS):.0%} of the area", _covered(step, IMAGERS), "coverage"),
     ]
     plot_overview(panels, picture)
     say("", *_scores(step, truth), "", f"Picture: {picture}", "", *_next_steps(root))
     return DONE
 
 
+def _covered(step: xr.Dataset, platforms: Iterable[Platform]) -> xr.Dataset:
+    covered = observed_by(step, platforms)
+    flags = covered.where(covered).drop_attrs().assign_attrs(flag_values=[1], flag_meanings="Observed")
+    return xr.Dataset({"coverage": flags}, attrs=step.attrs)
+
+
 def _scores(step: xr.Dataset, truth: xr.Dataset) -> Iterator[str]:
-    imagers = [platform for platform in PLATFORMS.values() if platform.instrument.is_imager]
-    yield f"Coverage of 60S-60N: {coverage(step):.0%}; by the imagers alone: {coverage(step, imagers):.0%}"
+    yield f"Coverage of 60S-60N: {coverage(step):.0%}; by the imagers alone: {coverage(step, IMAGERS):.0%}"
     yield "The merged map against the SIMULATED truth, cell by cell. This is no measure of skill on real data."
     scores = Scores.of(
         step["rain_rate"].values, truth["rain_rate"].values, np.cos(np.radians(step["lat"].values))[:, None]
