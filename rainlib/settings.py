@@ -59,6 +59,20 @@ class MapSettings(Section):
         return self
 
 
+class GsmapSettings(Section):
+    """GSMaP."""
+
+    rain_test: Literal["gsmap1", "gsmap2", "gsmap3", "gprof"] = Field(
+        "gsmap3", description="How imagers tell rain from no rain over the ocean"
+    )
+    profiles: Annotated[Resource, ParsedBy("rainlib.retrieval.gsmap.profiles:parse_profiles")] | None = Field(
+        None, description="A CSV table of precipitation profiles"
+    )
+    storm_height: Annotated[Resource, ParsedBy("rainlib.retrieval.gsmap.storms:parse_storm_heights")] | None = Field(
+        None, description="A netCDF field of usual storm heights"
+    )
+
+
 class LiuSettings(Section):
     """Liu's algorithm."""
 
@@ -97,6 +111,7 @@ class Settings(Section):
     scheduler: str | None = Field(None, description="Address of a Dask scheduler to use instead")
     batch_days: int = Field(4, ge=1, le=31, description="Days processed between two updates of the ledger")
     wait_seconds: float = Field(600, ge=0, description="How long to wait for another run on the same root")
+    gsmap: GsmapSettings = Field(default_factory=GsmapSettings)
     liu: LiuSettings = Field(default_factory=LiuSettings)
     map: MapSettings = Field(default_factory=MapSettings)
     wilheit: WilheitSettings = Field(default_factory=WilheitSettings)

@@ -1,0 +1,1 @@
+"""GSMaP for imagers and sounders. See docs/algorithms/gsmap.md."""
