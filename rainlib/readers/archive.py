@@ -11,7 +11,7 @@ from dask.base import tokenize
 
 from rainlib.errors import InputError, MissingError, UsageError
 from rainlib.readers.assemble import assemble, load, pad_scans
-from rainlib.readers.catalogue import Catalogue, Granule, by_window, scan_archive
+from rainlib.readers.catalogue import Catalogue, Granule, by_window, has_host, scan_archive, why_alone
 from rainlib.sensors import get_platform
 from rainlib.storage import public_url
 from rainlib.windows import TimeLike, whole_windows
@@ -30,6 +30,7 @@ def open_archive(
     ``source`` is a file, folder, glob or fsspec URL, or several; ``platform`` may be left out if they hold only
     one. ``time`` has the windows that have granules and share time with ``start <= t < end`` (UTC), each one
     whole. ``tb`` is on ``(time, scan, pixel, channel)``; a window's scans come first, and NaN fills the rest.
+    AMSU-A files among the sources give 23 and 31 GHz to the AMSU-B or MHS of their satellite.
 
     A granule with a standard name is not opened until its window is computed. One that proves unusable is named
     in a warning and left out.
@@ -43,13 +44,16 @@ def open_archive(
     windows = {
         window: granules
         for window, granules in by_window(catalogue.granules).items()
-        if (first is None or window >= first) and (last is None or window < last)
+        if has_host(granules) and (first is None or window >= first) and (last is None or window < last)
     }
+    if not windows:
+        raise MissingError(f"only AMSU-A was found in {', '.join(map(public_url, sources))}. {why_alone(platform)}")
     return _lazy_dataset(get_platform(platform).name, windows)
 
 
 def _only_platform(catalogue: Catalogue, sources: list[str]) -> str:
-    platforms = sorted({granule.platform for granule in catalogue.granules})
+    hosts = [granule for granule in catalogue.granules if not granule.is_companion]
+    platforms = sorted({granule.platform for granule in hosts or catalogue.granules})
     where = ", ".join(map(public_url, sources)) or "an empty list of sources"
     if not platforms:
         raise MissingError(

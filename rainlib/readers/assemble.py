@@ -1,7 +1,7 @@
 """Read granules, and join their scans into the swath of one window, each observation once."""
 
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,14 +9,17 @@ import xarray as xr
 
 from rainlib import storage
 from rainlib.errors import AccessError, InputError, UsageError
+from rainlib.readers import companion
 from rainlib.readers.catalogue import Granule, overlaps
+from rainlib.readers.collocate import Scans
 from rainlib.readers.registry import read_granule
 from rainlib.sensors import Instrument, get_platform
 from rainlib.swath import PIXEL_DIMS, instrument_of, make_swath
 from rainlib.windows import WINDOW, window_of
 
-# Higher wins. 1C is intercalibrated and 1B is not; 1C-R has had its high frequencies resampled.
-PRODUCT_RANK = {"1C": 3, "1C-R": 2, "1B": 1}
+# Higher wins. 1C is intercalibrated and 1B and BUFR are not; 1C-R has had its high frequencies resampled.
+# Companions compete only with each other, and the climate record is the intercalibrated one.
+PRODUCT_RANK = {"1C": 3, "1C-R": 2, "1B": 1, "BUFR": 0, "AMSUA-FCDR": 1, "AMSUA-BUFR": 0}
 SAME_SCAN_PERIODS = 0.5  # scans no further apart than this many periods are one observation
 
 Part = tuple[Granule, xr.Dataset]
@@ -25,7 +28,7 @@ Part = tuple[Granule, xr.Dataset]
 class _Scan(NamedTuple):
     """A candidate for a window. The fields are in order of precedence: the smallest tuple wins."""
 
-    blank: bool  # no usable brightness temperature
+    lacking: int  # 1 without any usable brightness temperature; of a companion, its dead channels
     part: int  # place of its granule in the order of preference
     time_ns: int  # from the start of the window
     row: int
@@ -62,32 +65,49 @@ def assemble(window: np.datetime64, platform: str, parts: Sequence[Part]) -> tup
 
     Among scans of one observation, one with a usable brightness temperature wins; then the higher
     ``PRODUCT_RANK``, the later version, and the first name in alphabetical order. Scans without a position are
-    dropped. Neither the order of ``parts`` nor parts catalogued for other windows change the result.
+    dropped. Companions add their channels to these scans, and no scan of their own. Neither the order of ``parts``
+    nor parts catalogued for other windows change the result.
     """
     instrument = get_platform(platform).instrument
-    ranked = _by_preference([part for part in parts if overlaps(part[0], window, window + WINDOW)])
-    scans = _choose(window, instrument, ranked)
+    parts = [part for part in parts if overlaps(part[0], window, window + WINDOW)]
+    hosts = _by_preference([part for part in parts if not part[0].is_companion])
+    scans = _choose(window, instrument, hosts)
+    swath = _join(window, instrument, hosts, scans)
+    used = [hosts[index] for index in {scan.part for scan in scans}]
+    used += _add_companions(swath, window, [part for part in parts if part[0].is_companion])
+    swath.attrs |= {"platform": platform, "simulated": int(any(part.attrs.get("simulated") for _, part in used))}
+    return swath, sorted((granule for granule, _ in used), key=lambda granule: (granule.start, granule.url))
+
+
+def _join(window: np.datetime64, instrument: Instrument, ranked: list[Part], scans: list[_Scan]) -> xr.Dataset:
     origin = np.array([scan.part for scan in scans], np.int64)
     row = np.array([scan.row for scan in scans], np.int64)
-    used = [ranked[index] for index in np.unique(origin)]
-
-    arrays = _blank_arrays(instrument, len(scans), [swath for _, swath in used])
+    arrays = _blank_arrays(instrument, len(scans), [ranked[index][1] for index in np.unique(origin)])
     starts = np.flatnonzero((np.diff(origin, prepend=-1) != 0) | (np.diff(row, prepend=-1) != 1)).tolist()
     for start, stop in zip(starts, [*starts[1:], len(scans)], strict=False):
         source = ranked[origin[start]][1].variables
         for name in arrays.keys() & source.keys():
             values = source[name].values[row[start] : row[start] + stop - start]
             arrays[name][start:stop, : values.shape[1]] = values
+    time = window + np.array([scan.time_ns for scan in scans], "timedelta64[ns]")
+    return make_swath(instrument, scan_time=time, platform=None, table=False, simulated=False, **arrays)
 
-    swath = make_swath(
-        instrument,
-        scan_time=window + np.array([scan.time_ns for scan in scans], "timedelta64[ns]"),
-        platform=platform,
-        table=False,
-        simulated=any(swath.attrs.get("simulated") for _, swath in used),
-        **arrays,
-    )
-    return swath, sorted((granule for granule, _ in used), key=lambda granule: (granule.start, granule.url))
+
+def _add_companions(swath: xr.Dataset, window: np.datetime64, parts: list[Part]) -> list[Part]:
+    """Fill the swath's companion channels in place. Returns the parts that gave a value."""
+    if not parts or not swath.sizes["scan"]:
+        return []
+    instrument, ranked = instrument_of(swath), _by_preference(parts)
+    channels = [index for index, channel in enumerate(instrument.channels) if channel.companion]
+    candidates = [scan for index, part in enumerate(ranked) for scan in _companion_scans(index, part, window, channels)]
+    scans = sorted(_distinct(candidates, companion.SCAN_PERIOD_S), key=lambda scan: scan.time_ns)
+    samples = _as_scans(_join(window, instrument, ranked, scans), channels)
+    swath["tb"].values[..., channels], used = companion.interpolate(_as_scans(swath, slice(None)), samples)
+    return [ranked[index] for index in {scans[row].part for row in np.flatnonzero(used)}]
+
+
+def _as_scans(swath: xr.Dataset, channels: list[int] | slice) -> Scans:
+    return Scans(swath["scan_time"].values, swath["lat"].values, swath["lon"].values, swath["tb"].values[..., channels])
 
 
 def pad_scans(swath: xr.Dataset) -> xr.Dataset:
@@ -109,35 +129,54 @@ def _choose(window: np.datetime64, instrument: Instrument, ranked: list[Part]) -
     Scans just outside the window compete too, so that two copies of a scan whose times fall on either side of
     the window's edge do not count once in each window.
     """
-    reach_ns = round(SAME_SCAN_PERIODS * instrument.scan_period_s * 1e9)
+    reach = np.timedelta64(round(SAME_SCAN_PERIODS * instrument.scan_period_s * 1e9), "ns")
     length_ns = int(WINDOW / np.timedelta64(1, "ns"))
-    candidates = [scan for index, part in enumerate(ranked) for scan in _candidates(index, part, window, reach_ns)]
+    candidates = [scan for index, part in enumerate(ranked) for scan in _host_scans(index, part, window, reach)]
+    chosen = [scan for scan in _distinct(candidates, instrument.scan_period_s) if 0 <= scan.time_ns < length_ns]
+    return sorted(chosen[: instrument.scans_per_window], key=lambda scan: scan.time_ns)
+
+
+def _distinct(candidates: list[_Scan], period_s: float) -> Iterator[_Scan]:
+    """The best scan of each observation, best first."""
+    reach_ns = round(SAME_SCAN_PERIODS * period_s * 1e9)
     taken: list[int] = []
-    chosen = []
     for scan in sorted(candidates):
         place = bisect_left(taken, scan.time_ns - reach_ns)
         if place == len(taken) or taken[place] > scan.time_ns + reach_ns:
             taken.insert(place, scan.time_ns)
-            if 0 <= scan.time_ns < length_ns:
-                chosen.append(scan)
-    return sorted(chosen[: instrument.scans_per_window], key=lambda scan: scan.time_ns)
+            yield scan
 
 
-def _candidates(index: int, part: Part, window: np.datetime64, reach_ns: int) -> list[_Scan]:
+def _host_scans(index: int, part: Part, window: np.datetime64, reach: np.timedelta64) -> list[_Scan]:
     """A granule's located scans within reach of a window, among the windows it is catalogued for."""
     granule, swath = part
-    reach = np.timedelta64(reach_ns, "ns")
     first = max(window - reach, window_of(granule.start))
     last = min(window + WINDOW + reach, window_of(granule.end - np.timedelta64(1, "s")) + WINDOW)
-    time = swath["scan_time"].values
-    located = (np.isfinite(swath["lat"].values) & np.isfinite(swath["lon"].values)).any(axis=1)
-    rows = np.flatnonzero(located & (time >= first) & (time < last))
+    rows = _located_rows(swath, first, last)
     if rows.size == 0:
         return []
     usable = np.isfinite(swath["tb"].values[rows[0] : rows[-1] + 1]).any(axis=(1, 2))[rows - rows[0]]
-    time_ns = (time[rows] - window).astype("timedelta64[ns]").astype(np.int64)
-    columns = zip(usable.tolist(), time_ns.tolist(), rows.tolist(), strict=True)
-    return [_Scan(not good, index, when, row) for good, when, row in columns]
+    return _candidates(index, swath["scan_time"].values[rows] - window, rows, ~usable)
+
+
+def _companion_scans(index: int, part: Part, window: np.datetime64, channels: list[int]) -> list[_Scan]:
+    """A companion's located scans that may serve a window, on either side of its edges too."""
+    swath = part[1]
+    rows = _located_rows(swath, window - companion.LAG, window + WINDOW + companion.LAG)
+    dead = np.isnan(swath["tb"].values[rows][..., channels]).all(axis=1).sum(axis=1)
+    return _candidates(index, swath["scan_time"].values[rows] - window, rows, dead)
+
+
+def _located_rows(swath: xr.Dataset, first: np.datetime64, last: np.datetime64) -> np.ndarray:
+    time = swath["scan_time"].values
+    located = (np.isfinite(swath["lat"].values) & np.isfinite(swath["lon"].values)).any(axis=1)
+    return np.flatnonzero(located & (time >= first) & (time < last))
+
+
+def _candidates(index: int, offset: np.ndarray, rows: np.ndarray, lacking: np.ndarray) -> list[_Scan]:
+    time_ns = offset.astype("timedelta64[ns]").astype(np.int64)
+    columns = zip(lacking.tolist(), time_ns.tolist(), rows.tolist(), strict=True)
+    return [_Scan(lack, index, when, row) for lack, when, row in columns]
 
 
 def _blank_arrays(instrument: Instrument, scans: int, swaths: list[xr.Dataset]) -> dict[str, np.ndarray]:

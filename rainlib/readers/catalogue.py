@@ -8,7 +8,8 @@ import numpy as np
 
 from rainlib import storage
 from rainlib.errors import InputError, MissingError
-from rainlib.readers.identity import Identity
+from rainlib.readers.companion import LAG
+from rainlib.readers.identity import Identity, is_companion
 from rainlib.readers.listing import Entry, list_files
 from rainlib.readers.names import base_name, is_not_granule, parse_name
 from rainlib.readers.registry import identify
@@ -34,6 +35,15 @@ class Granule:
     @property
     def name(self) -> str:
         return base_name(self.url)
+
+    @property
+    def is_companion(self) -> bool:
+        return is_companion(self.product)
+
+    @property
+    def reach(self) -> tuple[np.datetime64, np.datetime64]:
+        """The time that it serves. A companion also serves its host's scans just before and after its own."""
+        return (self.start - LAG, self.end + LAG) if self.is_companion else (self.start, self.end)
 
 
 @dataclass(frozen=True)
@@ -93,20 +103,32 @@ def scan_archive(
 
 
 def overlaps(granule: Granule, start: np.datetime64 | None, end: np.datetime64 | None) -> bool:
-    """Whether a granule shares time with ``start <= t < end``."""
-    return bool((start is None or granule.end > start) and (end is None or granule.start < end))
+    """Whether a granule serves any of ``start <= t < end``."""
+    first, last = granule.reach
+    return bool((start is None or last > start) and (end is None or first < end))
 
 
 def by_window(granules: Iterable[Granule]) -> dict[np.datetime64, list[Granule]]:
-    """One platform's granules under each window that they share time with, earliest window first."""
+    """One platform's granules under each window that they serve, earliest window first."""
     granules = list(granules)
-    starts = np.array([granule.start for granule in granules], "datetime64[s]").astype(np.int64)
-    ends = np.array([granule.end for granule in granules], "datetime64[s]").astype(np.int64)
+    starts = np.array([granule.reach[0] for granule in granules], "datetime64[s]").astype(np.int64)
+    ends = np.array([granule.reach[1] for granule in granules], "datetime64[s]").astype(np.int64)
     groups = defaultdict(list)
     for granule, start, end in zip(granules, starts.tolist(), ends.tolist(), strict=True):
         for window in range(start - start % WINDOW_SECONDS, end, WINDOW_SECONDS):
             groups[window].append(granule)
     return {np.datetime64(window, "s"): groups[window] for window in sorted(groups)}
+
+
+def has_host(granules: Iterable[Granule]) -> bool:
+    """Whether any of them has pixels of its own, which a companion has not."""
+    return not all(granule.is_companion for granule in granules)
+
+
+def why_alone(platform: str) -> str:
+    """Why a companion of this platform gives nothing by itself."""
+    host = get_platform(platform).instrument.title
+    return f"AMSU-A alone gives no Level-2 pixels: it only adds 23 and 31 GHz to {host} ({platform}) of the same time"
 
 
 def _findings(sources: Sequence[str], mapper: Mapper) -> Iterator[Finding]:

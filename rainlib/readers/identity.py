@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+COMPANION_PREFIX = "AMSUA"
+
 
 @dataclass(frozen=True)
 class Identity:
@@ -12,3 +14,8 @@ class Identity:
     end: np.datetime64  # exclusive: every scan lies before it
     product: str  # such as "1C"
     version: str  # such as "V07A"
+
+
+def is_companion(product: str) -> bool:
+    """Whether a product is AMSU-A's. Such a file is listed under the AMSU-B or MHS of its satellite, its host."""
+    return product.startswith(COMPANION_PREFIX)
