@@ -1,0 +1,77 @@
+"""GSMaP for sounders (Shige et al. 2009): emission and scattering, blended by the scattering index.
+
+The paper gives neither thresholds nor weights, so these are ours. See docs/algorithms/gsmap-sounder.md.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rainlib.environment import SurfaceType
+from rainlib.retrieval.algorithm import Estimate
+from rainlib.retrieval.gsmap.sounder_lookup import Readings, read_tables
+from rainlib.retrieval.quality import Quality, flag
+from rainlib.retrieval.scene import Scene
+
+HALF_BLEND_MM_H = 4.0  # the scattering rate at which scattering and emission weigh the same
+PROBIT_SLOPE = 1.7  # makes the logistic curve match the normal distribution
+LOGIT_LIMIT = 30.0  # keeps exp() inside float32
+UNSEEN_MM_H = 0.1  # rms of the rain that leaves no signal
+ALONE_WIDENING = 1.3  # of the uncertainty, where only strong scattering can be trusted
+
+_SHORE = (SurfaceType.COAST, SurfaceType.INLAND_WATER)
+
+
+@dataclass(frozen=True)
+class Scaling:
+    """How a table's rate becomes the radar's. Fitted by tools/fit_gsmap_sounder.py."""
+
+    onset: float  # mm/h of the table's rate, under which a pixel is dry
+    gain: float
+    spread: float  # factor on the table's error
+
+
+EMISSION = Scaling(0.3, 1.0, 1.0)
+SEA_ICE_ALOFT = Scaling(0.5, 1.0, 1.0)
+LAND_ICE_ALOFT = Scaling(0.5, 1.0, 1.0)
+
+Result = tuple[np.ndarray, np.ndarray, np.ndarray]  # rate, uncertainty, probability
+
+
+def run(scene: Scene) -> Estimate:
+    """A sounder's rain rate with its uncertainty and probability. The 183 GHz channels are not used."""
+    result = np.full((3, *scene.shape), np.nan, np.float32)
+    present = np.isfinite(scene.tb("89") + scene.tb("150") + scene.swath["incidence_angle"].values)
+    sea = present & scene.over(SurfaceType.OCEAN)
+    ground = present & scene.over(SurfaceType.LAND, SurfaceType.DESERT, *_SHORE)
+    if sea.any():
+        result[:, sea] = over_sea(read_tables(scene, sea, sea=True), EMISSION, SEA_ICE_ALOFT)
+    if ground.any():
+        readings = read_tables(scene, ground, sea=False)
+        result[:, ground] = scaled(readings.scattering, readings.scattering_error, LAND_ICE_ALOFT)
+    alone = (sea & np.isnan(scene.tb("23") + scene.tb("31"))) | (ground & ~scene.over(SurfaceType.LAND))
+    result[1][alone] *= ALONE_WIDENING
+    quality = flag((scene.screened == 0) & ~present, Quality.MISSING_CHANNELS) | flag(alone, Quality.SCATTERING_ONLY)
+    return Estimate(result[0], result[1], result[2], quality)
+
+
+def scaled(signed: np.ndarray, error: np.ndarray, scaling: Scaling) -> Result:
+    """One signal's estimate. The rate rises from zero at the onset, where the chance of rain is a half."""
+    onset = scaling.onset
+    wet = np.maximum(signed, onset)
+    rate = scaling.gain * (wet - onset * (onset / wet))
+    odds = PROBIT_SLOPE * (signed - onset) / (error * (onset / wet) ** 0.5 + UNSEEN_MM_H)
+    probability = 1 / (1 + np.exp(-np.clip(odds, -LOGIT_LIMIT, LOGIT_LIMIT)))
+    variance = probability * (scaling.spread * scaling.gain) ** 2 * (error**2 + wet)
+    return rate, np.sqrt(variance + UNSEEN_MM_H**2), probability
+
+
+def over_sea(readings: Readings, emission: Scaling, scattering: Scaling) -> Result:
+    """Emission where there is little ice, and scattering the more the deeper it is. Their errors count as shared."""
+    cold = scaled(readings.scattering, readings.scattering_error, scattering)
+    warm = scaled(readings.emission, readings.emission_error, emission)
+    weight = cold[0] / (cold[0] + HALF_BLEND_MM_H)
+    rate, uncertainty, probability = (
+        np.where(np.isnan(low), high, low + weight * (high - low)) for low, high in zip(warm, cold, strict=True)
+    )
+    return rate, uncertainty, probability

@@ -1,0 +1,159 @@
+"""A sounder's tables: rain rate and its error against each signal, by air temperature and incidence angle.
+
+The forward model runs once as assumed and once for each doubt about the assumptions. All of these are ours.
+"""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from inspect import getsource
+
+import numpy as np
+
+from rainlib.environment.climate import FREEZING_FIT, freezing_level
+from rainlib.forward import (
+    Atmosphere,
+    BeamFilling,
+    Hydrometeors,
+    Land,
+    Sea,
+    channel_temperature,
+    environment_atmosphere,
+)
+from rainlib.forward.cache import Arrays, cached
+from rainlib.retrieval.gsmap import profiles, sounder_signals
+from rainlib.retrieval.gsmap.profiles import KINDS, MICROPHYSICS, Profiles
+from rainlib.retrieval.gsmap.sounder_signals import emission_signal, opacity, scattering_signal
+from rainlib.sensors import Instrument
+
+CHANNELS = ("23", "31", "89", "150")
+AIR_K = np.linspace(270.0, 305.0, 8)
+ANGLES_DEG = np.linspace(0.0, 66.0, 12)
+SCATTERING_K = np.linspace(-60.0, 260.0, 321)
+EMISSION = np.linspace(-0.4, 1.6, 201)  # opacity above that at 0 mm/h
+UNIFORM_MM_H = np.array([0, 0.1, 0.3, 0.6, 1, 1.7, 3, 5, 8, 13, 20, 32, 50, 90, 160])
+MEAN_MM_H = np.append(0, np.geomspace(0.2, 50, 30))
+LEAST_GROWTH = 0.12  # a signal that grows more slowly than this power of the rate is saturated
+LEVELS = 16
+
+RAINING_VAPOUR = (58.0, 0.062)  # kg m-2 under air of 300 K, and its relative growth per K
+LOWEST_RAIN_KM = 0.5
+CLOUD_KGM2 = (0.1, 0.12, 1.5)  # without rain; per km of rain at 1 mm/h, growing as the root of the rate; at most
+FILLING = (25.0, 0.8, 0.8)  # a footprint in km, with its filling rate in mm/h and its spread of ln R
+SPREAD_PER_E_FOLD = 0.3  # growth of the variance of ln R with the logarithm of the footprint's size
+
+
+@dataclass(frozen=True)
+class Assumption:
+    """Factors on the usual column, and its surface."""
+
+    vapour: float = 1.0
+    cloud: float = 1.0
+    ice: float = 1.0
+    wind_speed: float = 8.0  # m/s
+    emissivity: float = 0.94  # of land
+
+
+USUAL = Assumption()
+DOUBTS = (  # each about one sigma; vapour must be first
+    replace(USUAL, vapour=0.8),
+    replace(USUAL, cloud=2.0),
+    replace(USUAL, ice=0.5, wind_speed=12.0, emissivity=0.91),
+)
+
+
+def beam_filling(size_km: float) -> BeamFilling:
+    """A larger footprint is less often full of rain, and holds a wider range of rates."""
+    usual_km, filling_mm_h, spread = FILLING
+    variance = spread**2 + SPREAD_PER_E_FOLD * np.log(size_km / usual_km)
+    return BeamFilling(filling_mm_h * size_km / usual_km, float(np.sqrt(max(variance, 0))))
+
+
+def sounder_tables(instrument: Instrument, sea: bool, shapes: Profiles) -> Arrays:
+    """Float32 tables on (air, angle, signal, value), for the sea or for land.
+
+    ``scattering`` and, at sea, ``emission`` hold a rate and its error in mm/h; rates go on below zero. ``zero`` has one
+    node of signal and holds Tb89_o and Tb150_o; at sea also the vapour ratio and the emission signal at 0 mm/h.
+    """
+    return cached("gsmap-sounder", (instrument, sea, shapes, _SOURCES), partial(_build, instrument, sea, shapes))
+
+
+def _build(instrument: Instrument, sea: bool, shapes: Profiles) -> Arrays:
+    uniform = np.stack([_uniform_rain(instrument, sea, shapes, each) for each in (USUAL, *DOUBTS)])
+    *low, tb89, tb150 = _footprint_means(instrument, uniform)
+    zero = [tb89[0, ..., :1], tb150[0, ..., :1]]
+    tables = {"scattering": _inverted(scattering_signal(tb89, tb150, zero[0], zero[1], sea), SCATTERING_K)}
+    if sea:
+        air = AIR_K[:, None, None]
+        by_vapour = [np.diff(opacity(tb[:2, ..., :1], air), axis=0)[0] for tb in low]
+        ratio = by_vapour[1] / by_vapour[0]
+        signal = emission_signal(low[0], low[1], air, ratio)
+        zero += [ratio, signal[0, ..., :1]]
+        tables["emission"] = _inverted(signal - zero[-1], EMISSION)
+    tables["zero"] = np.stack(zero, axis=-1)
+    return {name: np.ascontiguousarray(values, np.float32) for name, values in tables.items()}
+
+
+def _uniform_rain(instrument: Instrument, sea: bool, shapes: Profiles, assumed: Assumption) -> np.ndarray:
+    """Brightness temperatures on (air, rate, angle, channel). Raining air is moist, whatever the climatology says."""
+    air_k, rate = (plane.ravel() for plane in np.meshgrid(AIR_K, UNIFORM_MM_H, indexing="ij"))
+    vapour = RAINING_VAPOUR[0] * np.exp(RAINING_VAPOUR[1] * (air_k - 300))
+    level = np.maximum(freezing_level(air_k, vapour, 0 * air_k), LOWEST_RAIN_KM)
+    air = environment_atmosphere(air_k, level, vapour * assumed.vapour, levels=LEVELS)
+    organised = profiles.organised_share(level)
+    regimes = {"frontal": 1 - organised, "organised": organised} if sea else {"land": np.ones_like(level)}
+    water = _hydrometeors(shapes, regimes, rate, air, assumed)
+    surface = Sea(np.maximum(air_k + 1, 272), assumed.wind_speed) if sea else Land(air_k, *[assumed.emissivity] * 2)
+    channels = CHANNELS if sea else CHANNELS[2:]
+    tb = channel_temperature(instrument, air, water, surface, MICROPHYSICS, channels=channels, incidence_deg=ANGLES_DEG)
+    return tb.reshape(AIR_K.size, UNIFORM_MM_H.size, *tb.shape[1:])
+
+
+def _hydrometeors(
+    shapes: Profiles, regimes: dict[str, np.ndarray], rate: np.ndarray, air: Atmosphere, assumed: Assumption
+) -> Hydrometeors:
+    """The mean of the regimes' convective and stratiform columns. A wide footprint is less cloudy where it is dry."""
+    cloud = np.minimum(CLOUD_KGM2[0] + CLOUD_KGM2[1] * air.freezing_level_km * np.sqrt(rate), CLOUD_KGM2[2])
+    convective = profiles.convective_share(rate)
+    amounts = np.zeros((4, *air.thickness_km.shape))
+    for regime, share in regimes.items():
+        for kind, weight in zip(KINDS, (convective, 1 - convective), strict=True):
+            part = profiles.hydrometeors(shapes[regime, kind], rate, air, cloud * assumed.cloud)
+            amounts += (share * weight)[:, None] * np.array(
+                [part.cloud_gm3, part.rain_mm_h, part.snow_gm3, part.graupel_gm3]
+            )
+    return Hydrometeors(amounts[0], amounts[1], amounts[2] * assumed.ice, amounts[3] * assumed.ice)
+
+
+def _footprint_means(instrument: Instrument, uniform: np.ndarray) -> list[np.ndarray]:
+    """Each channel on (assumption, air, angle, mean rate), filled as its own footprint is at each angle."""
+    channels = []
+    for name, tb in zip(CHANNELS[-uniform.shape[-1] :], np.moveaxis(uniform, -1, 0), strict=True):
+        sizes = np.sqrt(np.prod(instrument.footprint_km(name, ANGLES_DEG), axis=0))
+        means = [beam_filling(km).average(tb[..., at], UNIFORM_MM_H, MEAN_MM_H) for at, km in enumerate(sizes)]
+        channels.append(np.stack(means, axis=2))
+    return channels
+
+
+def _inverted(signal: np.ndarray, nodes: np.ndarray) -> np.ndarray:
+    """From signals on (assumption, air, angle, rate) to the rate and its error on (air, angle, node, 2)."""
+    table = np.empty((AIR_K.size, ANGLES_DEG.size, nodes.size, 2))
+    for air, angle in np.ndindex(table.shape[:2]):
+        usual, *others = (_rates(curve, nodes) for curve in signal[:, air, angle])
+        table[air, angle, :, 0] = usual
+        # The error never falls as the signal grows, though all curves may end at one rate.
+        error = np.linalg.norm(np.array(others) - usual, axis=0)
+        error[nodes < 0] = np.interp(0, nodes, error)
+        table[air, angle, :, 1] = np.maximum.accumulate(error)
+    return table
+
+
+def _rates(curve: np.ndarray, nodes: np.ndarray) -> np.ndarray:
+    """Rates at the nodes: held where the curve saturates, and falling on below zero at its slope up to 1 mm/h."""
+    rise = np.maximum.accumulate(curve) - curve[0]
+    growing = np.diff(rise[1:]) > LEAST_GROWTH * rise[2:] * np.diff(np.log(MEAN_MM_H[1:]))
+    end = 3 + np.flatnonzero(growing).max(initial=0)
+    slope = max(float(np.interp(1.0, MEAN_MM_H, rise)), nodes[1] - nodes[0])
+    return np.interp(nodes - curve[0], rise[:end], MEAN_MM_H[:end]) + np.minimum(nodes - curve[0], 0) / slope
+
+
+_SOURCES = (getsource(sounder_signals), getsource(profiles), FREEZING_FIT)
