@@ -1,6 +1,7 @@
 """What a file's name says about it, so that most files of an archive need not be opened."""
 
 import re
+from calendar import isleap
 from datetime import date
 from functools import lru_cache
 
@@ -21,6 +22,25 @@ _PPS_GRANULE = re.compile(
     re.IGNORECASE | re.ASCII,
 )
 _OTHER_PPS_PRODUCT = re.compile(rf"(?!{_READABLE})[1-3][A-Z][\w-]*\..+\.\d{{8}}-S\d{{6}}-E\d{{6}}\.", re.IGNORECASE)
+FCDR_PRODUCT = "AMSUA-FCDR"
+# CICS_<version>_AMSUA_FCDR_<satellite>_D<yyddd>_S<start>_E<end>_B<orbit>.nc, with either separator anywhere
+_FCDR_CLOCK = r"(?:[01]\d|2[0-3])[0-5]\d(?:[0-5]\d)?"
+_FCDR_GRANULE = re.compile(
+    r"CICS[._](V\d\dR\d\d)(?:-\w+?)?[._]AMSU-?A[._]FCDR[._]([a-z\d-]+)[._]D(\d\d)(\d{3})"
+    rf"[._]S({_FCDR_CLOCK})[._]E({_FCDR_CLOCK})(?:[._].*)?\.NC4?",
+    re.IGNORECASE | re.ASCII,
+)
+_FCDR_SATELLITES = {  # Metop's flight models were launched in the order 2, 1, 3
+    "noaa15_amsub": "N15|NOAA15|NK",
+    "noaa16_amsub": "N16|NOAA16|NL",
+    "noaa17_amsub": "N17|NOAA17|NM",
+    "noaa18_mhs": "N18|NOAA18|NN",
+    "noaa19_mhs": "N19|NOAA19|NP",
+    "metopa_mhs": "M0?2|MOA|METOPA",
+    "metopb_mhs": "M0?1|MOB|METOPB",
+    "metopc_mhs": "M0?3|MOC|METOPC",
+}
+_FIRST_AMSU_YEAR = 1998
 _SUFFIXES = {
     "checksums": "md5 md5sum sha sha1 sha256 sha256sum sha512 cksum crc sig asc",
     "metadata": "xml json met dmrpp dmr idx qa ph yaml yml toml ini cfg",
@@ -41,14 +61,35 @@ def base_name(url: str) -> str:
 
 
 def parse_name(name: str) -> Identity | None:
-    """The identity in the name of a PPS granule that rainlib reads, or None if the name does not give one.
+    """The identity in the name of a PPS or FCDR granule that rainlib reads, or None if the name does not give one.
 
-    The date belongs to the start, and an earlier end falls on the next day. A name gives the last second that
-    holds a scan, so the exclusive end is one second later.
+    The date belongs to the start, and an earlier end falls on the next day. A name gives the last second, or minute,
+    that holds a scan, so the exclusive end is that much later.
     """
-    found = _PPS_GRANULE.fullmatch(name)
-    if found is None:
+    if found := _PPS_GRANULE.fullmatch(name):
+        return _pps_identity(found)
+    if found := _FCDR_GRANULE.fullmatch(name):
+        return _fcdr_identity(found)
+    return None
+
+
+def fcdr_platform(satellite: str) -> str | None:
+    """The platform that AMSU-A accompanies on a satellite such as ``N15``, ``M02`` or ``NOAA-18 > its long name``."""
+    code = re.sub(r"[\s_-]", "", satellite.partition(">")[0]).upper()
+    return next((platform for platform, codes in _FCDR_SATELLITES.items() if re.fullmatch(codes, code)), None)
+
+
+def _fcdr_identity(found: re.Match[str]) -> Identity | None:
+    version, satellite, short_year, day, first, last = found.groups()
+    platform, year = fcdr_platform(satellite), _FIRST_AMSU_YEAR + (int(short_year) - _FIRST_AMSU_YEAR) % 100
+    if platform is None or not 1 <= int(day) <= 365 + isleap(year):
         return None
+    start = ((date(year, 1, 1) - _EPOCH).days + int(day) - 1) * DAY_SECONDS + _second_of_day(first.ljust(6, "0"))
+    end = start + (_second_of_day(f"{last}59"[:6]) - start) % DAY_SECONDS + 1
+    return Identity(platform, np.datetime64(start, "s"), np.datetime64(end, "s"), FCDR_PRODUCT, version.upper())
+
+
+def _pps_identity(found: re.Match[str]) -> Identity | None:
     product, satellite, sensor, day, first, last, version = found.groups()
     platform, midnight = PLATFORMS.get(f"{satellite}_{sensor}".lower()), _midnight(day)
     if platform is None or midnight is None:

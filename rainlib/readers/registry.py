@@ -8,7 +8,7 @@ from typing import Any, BinaryIO, Protocol, cast
 import xarray as xr
 
 from rainlib.errors import InputError, RainlibError
-from rainlib.readers import pps
+from rainlib.readers import bufr, fcdr, pps
 from rainlib.readers.identity import Identity
 
 HEAD_BYTES = 512  # enough for any format's signature
@@ -24,7 +24,7 @@ class Format(Protocol):
     def read(self, file: BinaryIO, name: str) -> xr.Dataset | None: ...
 
 
-FORMATS: tuple[Format, ...] = (pps,)
+FORMATS: tuple[Format, ...] = (pps, fcdr, bufr)
 
 
 def read_granule(content: bytes, name: str) -> xr.Dataset:
@@ -39,7 +39,7 @@ def read_granule(content: bytes, name: str) -> xr.Dataset:
             swath = form.read(io.BytesIO(content), name)
         if swath is not None:
             return swath
-    raise InputError(name, f"not a granule in a known format ({', '.join(form.TITLE for form in FORMATS)})")
+    raise InputError(name, f"not a granule in a known format ({'; '.join(form.TITLE for form in FORMATS)})")
 
 
 def identify(file: BinaryIO, name: str) -> Identity | None:
