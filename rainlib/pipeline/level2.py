@@ -9,7 +9,7 @@ import xarray as xr
 
 from rainlib.errors import AccessError, InputError, MissingError
 from rainlib.level3.sums import window_sums
-from rainlib.pipeline.coverage import covers, usable_spans
+from rainlib.pipeline.coverage import holds_all, paired_spans, usable_spans
 from rainlib.pipeline.plan import WindowJob, key_of
 from rainlib.readers.assemble import assemble, load
 from rainlib.readers.catalogue import Granule
@@ -117,10 +117,11 @@ def _process(job: WindowJob, inputs: _Inputs, task: Level2Task) -> Outcome:
         inputs=[_record(granule, used=granule in used) for granule, _ in inputs.parts] + inputs.rejected,
         scans=swath.sizes["scan"],
         spans=usable_spans(swath),
+        paired=paired_spans(swath),
         content=digest(map(key_of, used)),
         simulated=bool(swath.attrs["simulated"]),
     )
-    if not job.blank and not covers(record.spans, job.previous.spans, instrument_of(swath)):
+    if not job.blank and not holds_all(record, job.previous, instrument_of(swath)):
         return Outcome(job.platform, job.window, "kept", _kept(job, inputs))
     if job.whole and record.content == job.previous.content:
         return Outcome(job.platform, job.window, "unchanged", record)

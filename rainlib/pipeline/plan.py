@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rainlib.readers.catalogue import Granule, by_window
+from rainlib.readers.catalogue import Granule, by_window, has_host
 from rainlib.sensors import PLATFORMS
 from rainlib.store.ledger import InputRecord, Key, MonthRecord, WindowRecord, digest
 from rainlib.store.root import MERGED, MONTH_PRODUCTS, Manifest, Root
@@ -97,6 +97,15 @@ def offers_by_month(granules: Iterable[Granule], period: Period) -> dict[str, Of
     return dict(months)
 
 
+def hosted(offers: Offers, month: MonthRecord) -> Offers:
+    """Without the windows that have only companions, now and in the ledger: those have nothing to retrieve."""
+    return {
+        (platform, name): granules
+        for (platform, name), granules in offers.items()
+        if has_host(granules) or name in month.level2.get(platform, {})
+    }
+
+
 class Planner:
     """Plans against the stores' markers, which it reads once and again after ``refresh``."""
 
@@ -114,7 +123,7 @@ class Planner:
         """Due windows: those with new or changed input, and those whose writing was interrupted."""
         recorded = {(platform, name) for platform, windows in month.level2.items() for name in windows}
         jobs = []
-        for platform, name in sorted(offers.keys() | recorded):
+        for platform, name in sorted(hosted(offers, month).keys() | recorded):
             window = np.datetime64(name, "s")
             if not self._period.has_window(window):
                 continue

@@ -1,6 +1,7 @@
 """What a run tells its caller, while it works and when it has finished."""
 
 import logging
+from collections import defaultdict
 from collections.abc import Callable
 from typing import TypeVar
 
@@ -23,6 +24,7 @@ class Summary(BaseModel):
     months: int = 0  # months of offsets and totals written
     rejected: dict[str, str] = {}  # newly rejected files, with the reason
     kept: dict[str, str] = {}  # windows left as they were, with the reason
+    unpaired: dict[str, str] = {}  # AMSU-A files that gave nothing, with the reason
     errors: list[str] = []  # storage faults; what they touched is still due
 
     def lines(self) -> list[str]:
@@ -35,6 +37,7 @@ class Summary(BaseModel):
                 found,
                 f"Windows due: {due or 'none'}",
                 f"Months due: {self.months_due or 'none'}",
+                *self._unpaired_lines(),
                 f"Dry run: nothing was written to {self.out}",
             ]
         written = f"Windows: {self.windows} of Level 2 and {self.maps} of the merged map written"
@@ -46,7 +49,18 @@ class Summary(BaseModel):
             else "Months: nothing was due",
             f"Rejected: {len(self.rejected) or 'none'}",
             *(f"Kept as it was: {window}: {reason}" for window, reason in self.kept.items()),
+            *self._unpaired_lines(),
             f"Output: {self.out}",
+        ]
+
+    def _unpaired_lines(self) -> list[str]:
+        """One line for each reason, since an archive may hold thousands of such files."""
+        urls = defaultdict(list)
+        for url, reason in sorted(self.unpaired.items()):
+            urls[reason].append(url)
+        return [
+            f"Not paired: {first}{f' and {len(others)} more' if others else ''}: {reason}"
+            for reason, (first, *others) in urls.items()
         ]
 
 

@@ -4,17 +4,17 @@ import logging
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
-from itertools import groupby
+from itertools import chain, groupby
 from typing import TypeVar
 
 import numpy as np
 
 from rainlib.errors import RainlibError, UsageError
 from rainlib.pipeline.cluster import Cluster
-from rainlib.pipeline.plan import MapJob, MonthJob, Offers, Period, Planner, WindowJob, offers_by_month
+from rainlib.pipeline.plan import MapJob, MonthJob, Offers, Period, Planner, WindowJob, hosted, offers_by_month
 from rainlib.pipeline.report import Monitor, Summary
 from rainlib.pipeline.writer import Writer
-from rainlib.readers.catalogue import Catalogue, scan_archive
+from rainlib.readers.catalogue import Catalogue, has_host, scan_archive, why_alone
 from rainlib.retrieval.registry import select_algorithms
 from rainlib.settings import Settings
 from rainlib.store.ledger import FileRecord, MonthRecord, Unidentified
@@ -60,7 +60,12 @@ class _Run:
         if not catalogue.granules and not (catalogue.rejected and existing):
             raise RainlibError(self._nothing_found(catalogue))
         self.offers = offers_by_month(catalogue.granules, self.period)
-        first = min((name for offers in self.offers.values() for _, name in offers), default=None)
+        self.summary.unpaired = {one.url: why_alone(one.platform) for one in catalogue.granules if one.is_companion}
+        hosts = (name for offers in self.offers.values() for (_, name), found in offers.items() if has_host(found))
+        first = min(hosts, default=None)
+        if not (first or existing):
+            self.summary.rejected = {item.url: item.reason for item in catalogue.rejected}
+            return self.summary
         admit = partial(self.root.admit, self.settings, parse_time(first or self.root.open().origin))
         due_months, maps_due = self.monitor.stage("plan", lambda: self._survey(admit()))
         if dry_run or not (due_months or self._unidentified(catalogue)):
@@ -101,7 +106,12 @@ class _Run:
         months, maps = [], 0
         for month in sorted(recorded | self.offers.keys()):
             record = self.root.ledger.month(month).load() if month in recorded else MonthRecord()
-            jobs = planner.level2(self.offers.get(month, {}), record)
+            offers = hosted(self.offers.get(month, {}), record)
+            if not (offers or month in recorded):
+                continue
+            for granule in chain.from_iterable(offers.values()):
+                self.summary.unpaired.pop(granule.url, None)
+            jobs = planner.level2(offers, record)
             windows = {job.window for job in jobs} | {job.window for job in planner.maps(record)}
             due.update(job.platform for job in jobs)
             totals_due = bool(jobs or planner.month(month, record))

@@ -1,5 +1,6 @@
 """Retrieve one granule or table in this process, into one file."""
 
+import logging
 import tempfile
 import warnings
 from collections.abc import Callable
@@ -12,6 +13,8 @@ import xarray as xr
 
 from rainlib import storage
 from rainlib.errors import UsageError
+from rainlib.readers.catalogue import why_alone
+from rainlib.readers.identity import is_companion
 from rainlib.readers.names import base_name, parse_name
 from rainlib.readers.registry import FORMATS, HEAD_BYTES, read_granule
 from rainlib.readers.table import Table, format_table, read_table
@@ -23,6 +26,8 @@ from rainlib.store.root import value_attrs
 from rainlib.store.schema import LATITUDE, LONGITUDE, SCAN_TIME
 from rainlib.store.steps import zarr_store
 from rainlib.swath import PIXEL_DIMS, instrument_of
+
+log = logging.getLogger(__name__)
 
 OUTPUT_SUFFIXES = (".csv", ".nc", ".zarr")
 
@@ -52,6 +57,9 @@ def _read(source: str, sensor: str | None) -> tuple[xr.Dataset, Table | None]:
         swath = read_granule(content, name)
         if instrument and instrument != instrument_of(swath):
             raise UsageError(f"{name}: it holds {swath.attrs['instrument']}, not {instrument.name}")
+        if is_companion(swath.attrs["product"]):
+            log.warning("%s: %s. Give both files to `rainlib run`.", name, why_alone(swath.attrs["platform"]))
+            return swath.isel(scan=slice(0)), None
         return swath, None
     if instrument is None:
         raise UsageError(f"{name}: not a granule. If it is a table, give --sensor: one of {', '.join(INSTRUMENTS)}")

@@ -14,6 +14,7 @@ from rainlib.pipeline.maps import MapTask, run_map
 from rainlib.pipeline.months import MonthTask, run_month
 from rainlib.pipeline.plan import MapJob, MonthJob, WindowJob
 from rainlib.pipeline.report import Monitor, Summary
+from rainlib.readers.identity import is_companion
 from rainlib.sensors import PLATFORMS
 from rainlib.settings import Settings
 from rainlib.store.claim import Claim
@@ -25,6 +26,7 @@ from rainlib.windows import label
 
 MOST_WINDOWS_PER_TASK = 8  # a longer task fetches fewer granules twice, but loses more when it dies
 TASKS_PER_WORKER = 2
+IDLE_COMPANION = "its 23 and 31 GHz are missing, lie beside no AMSU-B or MHS pixel, or repeat a preferred file's"
 
 
 @dataclass
@@ -38,6 +40,7 @@ class Writer:
     monitor: Monitor
     maps_due: int
     _done: dict[str, int] = field(default_factory=lambda: {"Level 2": 0, "Maps": 0, "Months": 0})
+    _paired: set[str] = field(default_factory=set)  # URLs of the companions that some window uses
 
     def level2(self, jobs: Sequence[WindowJob], month: MonthRecord) -> None:
         """Redo windows, given in order of platform and time, and enter them in the month's record."""
@@ -154,8 +157,19 @@ class Writer:
                 self.summary.rejected[item.url] = item.rejected
         if outcome.state == "kept":
             self.summary.kept[f"{job.platform} {label(job.window)}"] = outcome.record.kept or ""
+        self._report_companions(job, outcome)
         self.summary.windows += outcome.state == "written"
         self._advance("Level 2", sum(self.summary.due.values()))
+
+    def _report_companions(self, job: WindowJob, outcome: Outcome) -> None:
+        """Name the new companions that no window of this run has used."""
+        known = {item.key for item in job.previous.inputs}
+        for item in outcome.record.inputs:
+            if is_companion(item.product) and item.used:
+                self._paired.add(item.url)
+                self.summary.unpaired.pop(item.url, None)
+            elif is_companion(item.product) and not (item.rejected or item.key in known or item.url in self._paired):
+                self.summary.unpaired[item.url] = IDLE_COMPANION
 
     def _note(self, error: str | None) -> bool:
         if error and error not in self.summary.errors:

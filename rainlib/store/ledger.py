@@ -43,6 +43,7 @@ class WindowRecord(BaseModel):
     inputs: list[InputRecord] = []
     scans: int = 0
     spans: list[Span] = []  # of the scans that have a usable brightness temperature
+    paired: dict[str, list[Span]] = {}  # by channel, of the scans that have it from a companion
     content: str = ""  # digest of what shaped the stored values
     simulated: bool = False
     kept: str | None = None  # why newer input has not been taken in
