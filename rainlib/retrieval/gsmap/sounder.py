@@ -31,9 +31,9 @@ class Scaling:
     spread: float  # factor on the table's error
 
 
-EMISSION = Scaling(0.3, 1.0, 1.0)
-SEA_ICE_ALOFT = Scaling(0.5, 1.0, 1.0)
-LAND_ICE_ALOFT = Scaling(0.5, 1.0, 1.0)
+EMISSION = Scaling(onset=0.28, gain=0.89, spread=1.35)
+SEA_ICE_ALOFT = Scaling(onset=0.29, gain=0.74, spread=0.95)
+LAND_ICE_ALOFT = Scaling(onset=0.27, gain=1.07, spread=1.25)
 
 Result = tuple[np.ndarray, np.ndarray, np.ndarray]  # rate, uncertainty, probability
 

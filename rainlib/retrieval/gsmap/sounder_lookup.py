@@ -7,7 +7,7 @@ import numpy as np
 from rainlib.kernels import kernel
 from rainlib.retrieval.gsmap import sounder_tables as tables
 from rainlib.retrieval.gsmap.profiles import profiles_of
-from rainlib.retrieval.gsmap.sounder_signals import emission_signal, scattering_signal
+from rainlib.retrieval.gsmap.sounder_signals import emission_signal, opacity, scattering_signal, surface_signal
 from rainlib.retrieval.scene import Scene
 
 
@@ -30,12 +30,17 @@ def read_tables(scene: Scene, mask: np.ndarray, sea: bool) -> Readings:
         _place(np.abs(scene.swath["incidence_angle"].values[mask]), tables.ANGLES_DEG),
     )
     zero = _interpolate(table["zero"], air, angle, np.zeros_like(air))
-    signal = scattering_signal(scene.tb("89")[mask], scene.tb("150")[mask], zero[0], zero[1], sea)
+    tb89, tb150 = scene.tb("89")[mask], scene.tb("150")[mask]
+    signal = scattering_signal(tb89, tb150, zero[0], zero[1], sea) - surface_signal(tb89, tb150, zero[0], sea)
     scattering = _interpolate(table["scattering"], air, angle, _place(signal, tables.SCATTERING_K))
     emission = np.full_like(scattering, np.nan)
     if sea:
         held_k = np.clip(air_k, float(tables.AIR_K[0]), float(tables.AIR_K[-1]))
-        signal = emission_signal(scene.tb("23")[mask], scene.tb("31")[mask], held_k, zero[2]) - zero[3]
+        rise23, rise31 = (
+            opacity(scene.tb("23")[mask], held_k) - zero[2],
+            opacity(scene.tb("31")[mask], held_k) - zero[3],
+        )
+        signal = emission_signal(rise23, rise31, zero[4])
         emission = _interpolate(table["emission"], air, angle, _place(signal, tables.EMISSION))
     return Readings(scattering[0], scattering[1], emission[0], emission[1])
 

@@ -28,11 +28,12 @@ from rainlib.sensors import Instrument
 CHANNELS = ("23", "31", "89", "150")
 AIR_K = np.linspace(270.0, 305.0, 8)
 ANGLES_DEG = np.linspace(0.0, 66.0, 12)
-SCATTERING_K = np.linspace(-60.0, 260.0, 321)
-EMISSION = np.linspace(-0.4, 1.6, 201)  # opacity above that at 0 mm/h
+SCATTERING_K = np.linspace(-60.0, 340.0, 401)
+EMISSION = np.linspace(-0.4, 4.6, 251)  # opacity above that at 0 mm/h
 UNIFORM_MM_H = np.array([0, 0.1, 0.3, 0.6, 1, 1.7, 3, 5, 8, 13, 20, 32, 50, 90, 160])
 MEAN_MM_H = np.append(0, np.geomspace(0.2, 50, 30))
-LEAST_GROWTH = 0.12  # a signal that grows more slowly than this power of the rate is saturated
+LEAST_GROWTH = 0.4  # the lowest power of the rate that a signal may grow with: a flatter curve would amplify noise
+ICE_SCALE = 2.0  # on the profiles' ice, which scatters less at 166 GHz than GMI sees in rain of the same rate
 LEVELS = 16
 
 RAINING_VAPOUR = (58.0, 0.062)  # kg m-2 under air of 300 K, and its relative growth per K
@@ -72,7 +73,7 @@ def sounder_tables(instrument: Instrument, sea: bool, shapes: Profiles) -> Array
     """Float32 tables on (air, angle, signal, value), for the sea or for land.
 
     ``scattering`` and, at sea, ``emission`` hold a rate and its error in mm/h; rates go on below zero. ``zero`` has one
-    node of signal and holds Tb89_o and Tb150_o; at sea also the vapour ratio and the emission signal at 0 mm/h.
+    node of signal and holds Tb89_o and Tb150_o; at sea also the opacities at 23 and 31 GHz and the vapour ratio.
     """
     return cached("gsmap-sounder", (instrument, sea, shapes, _SOURCES), partial(_build, instrument, sea, shapes))
 
@@ -83,12 +84,11 @@ def _build(instrument: Instrument, sea: bool, shapes: Profiles) -> Arrays:
     zero = [tb89[0, ..., :1], tb150[0, ..., :1]]
     tables = {"scattering": _inverted(scattering_signal(tb89, tb150, zero[0], zero[1], sea), SCATTERING_K)}
     if sea:
-        air = AIR_K[:, None, None]
-        by_vapour = [np.diff(opacity(tb[:2, ..., :1], air), axis=0)[0] for tb in low]
-        ratio = by_vapour[1] / by_vapour[0]
-        signal = emission_signal(low[0], low[1], air, ratio)
-        zero += [ratio, signal[0, ..., :1]]
-        tables["emission"] = _inverted(signal - zero[-1], EMISSION)
+        depths = [opacity(tb, AIR_K[:, None, None]) for tb in low]
+        rise23, rise31 = (depth - depth[0, ..., :1] for depth in depths)
+        ratio = rise31[1, ..., :1] / rise23[1, ..., :1]
+        zero += [depths[0][0, ..., :1], depths[1][0, ..., :1], ratio]
+        tables["emission"] = _inverted(emission_signal(rise23, rise31, ratio), EMISSION)
     tables["zero"] = np.stack(zero, axis=-1)
     return {name: np.ascontiguousarray(values, np.float32) for name, values in tables.items()}
 
@@ -121,7 +121,7 @@ def _hydrometeors(
             amounts += (share * weight)[:, None] * np.array(
                 [part.cloud_gm3, part.rain_mm_h, part.snow_gm3, part.graupel_gm3]
             )
-    return Hydrometeors(amounts[0], amounts[1], amounts[2] * assumed.ice, amounts[3] * assumed.ice)
+    return Hydrometeors(amounts[0], amounts[1], *amounts[2:] * assumed.ice * ICE_SCALE)
 
 
 def _footprint_means(instrument: Instrument, uniform: np.ndarray) -> list[np.ndarray]:
@@ -148,12 +148,11 @@ def _inverted(signal: np.ndarray, nodes: np.ndarray) -> np.ndarray:
 
 
 def _rates(curve: np.ndarray, nodes: np.ndarray) -> np.ndarray:
-    """Rates at the nodes: held where the curve saturates, and falling on below zero at its slope up to 1 mm/h."""
-    rise = np.maximum.accumulate(curve) - curve[0]
-    growing = np.diff(rise[1:]) > LEAST_GROWTH * rise[2:] * np.diff(np.log(MEAN_MM_H[1:]))
-    end = 3 + np.flatnonzero(growing).max(initial=0)
-    slope = max(float(np.interp(1.0, MEAN_MM_H, rise)), nodes[1] - nodes[0])
-    return np.interp(nodes - curve[0], rise[:end], MEAN_MM_H[:end]) + np.minimum(nodes - curve[0], 0) / slope
+    """Rates at the nodes, which go on below zero at the curve's slope up to 1 mm/h."""
+    least = MEAN_MM_H[1:] ** LEAST_GROWTH
+    rise = np.append(0, least * np.maximum.accumulate(np.maximum((curve[1:] - curve[0]) / least, nodes[1] - nodes[0])))
+    beyond = nodes - curve[0]
+    return np.interp(beyond, rise, MEAN_MM_H) + np.minimum(beyond, 0) / np.interp(1.0, MEAN_MM_H, rise)
 
 
 _SOURCES = (getsource(sounder_signals), getsource(profiles), FREEZING_FIT)
