@@ -6,6 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rainlib import retrieve
+from rainlib.environment import SurfaceType
+from rainlib.readers.archive import open_archive
 from rainlib.readers.registry import read_granule
 from rainlib.retrieval.mspps import ocean, relations
 from rainlib.retrieval.quality import NOT_RETRIEVED, Quality
@@ -123,7 +125,7 @@ def test_cloud_beside_sea_ice_is_not_called_rain():
     icy = {"sea": 275.0, "vapour": 10.0, "place": (-55.0, 0.0)}
     assert over_sea(0.1, **icy).rain_rate == 0
     result = over_sea(0.6, **icy)
-    assert result.surface_type == 0
+    assert result.surface_type == SurfaceType.OCEAN
     assert np.isnan(result.rain_rate)
     assert result.quality == Quality.SEA_ICE
 
@@ -150,3 +152,15 @@ def test_antarctica_has_no_rain(data):
     result = retrieve(read_granule(path.read_bytes(), path.name), algorithms=["mspps"])
     assert result.rain_rate_mspps.count() == 0
     assert (result.quality & int(NOT_RETRIEVED)).all()
+
+
+def test_convection_over_brazil(data):
+    swath = open_archive([data / "bufr" / "amse_55.bufr", data / "bufr" / "mhse_55.bufr"]).compute(scheduler="sync")
+    result = retrieve(swath, algorithms=["mspps"])
+    rate = result.rain_rate.values
+    heaviest = np.nanargmax(rate)
+    assert np.isfinite(rate).sum() > 1000
+    assert rate.flat[heaviest] > 3
+    assert (result.lat.values.flat[heaviest], result.lon.values.flat[heaviest]) == pytest.approx((-7.5, -49.3), abs=0.3)
+    assert (rate > 0.2).sum() < np.isfinite(rate).sum() / 4
+    assert np.nanmax(rate[result.surface_type.values != SurfaceType.LAND]) == 0
