@@ -11,7 +11,6 @@ from rainlib import storage
 from rainlib.errors import AccessError, InputError, UsageError
 from rainlib.readers import companion
 from rainlib.readers.catalogue import Granule, overlaps
-from rainlib.readers.collocate import Scans
 from rainlib.readers.registry import read_granule
 from rainlib.sensors import Instrument, get_platform
 from rainlib.swath import PIXEL_DIMS, instrument_of, make_swath
@@ -97,17 +96,11 @@ def _add_companions(swath: xr.Dataset, window: np.datetime64, parts: list[Part])
     """Fill the swath's companion channels in place. Returns the parts that gave a value."""
     if not parts or not swath.sizes["scan"]:
         return []
-    instrument, ranked = instrument_of(swath), _by_preference(parts)
-    channels = [index for index, channel in enumerate(instrument.channels) if channel.companion]
-    candidates = [scan for index, part in enumerate(ranked) for scan in _companion_scans(index, part, window, channels)]
+    ranked = _by_preference(parts)
+    candidates = [scan for index, part in enumerate(ranked) for scan in _companion_scans(index, part, window)]
     scans = sorted(_distinct(candidates, companion.SCAN_PERIOD_S), key=lambda scan: scan.time_ns)
-    samples = _as_scans(_join(window, instrument, ranked, scans), channels)
-    swath["tb"].values[..., channels], used = companion.interpolate(_as_scans(swath, slice(None)), samples)
+    used = companion.pair(swath, _join(window, instrument_of(swath), ranked, scans))
     return [ranked[index] for index in {scans[row].part for row in np.flatnonzero(used)}]
-
-
-def _as_scans(swath: xr.Dataset, channels: list[int] | slice) -> Scans:
-    return Scans(swath["scan_time"].values, swath["lat"].values, swath["lon"].values, swath["tb"].values[..., channels])
 
 
 def pad_scans(swath: xr.Dataset) -> xr.Dataset:
@@ -159,11 +152,11 @@ def _host_scans(index: int, part: Part, window: np.datetime64, reach: np.timedel
     return _candidates(index, swath["scan_time"].values[rows] - window, rows, ~usable)
 
 
-def _companion_scans(index: int, part: Part, window: np.datetime64, channels: list[int]) -> list[_Scan]:
+def _companion_scans(index: int, part: Part, window: np.datetime64) -> list[_Scan]:
     """A companion's located scans that may serve a window, on either side of its edges too."""
     swath = part[1]
     rows = _located_rows(swath, window - companion.LAG, window + WINDOW + companion.LAG)
-    dead = np.isnan(swath["tb"].values[rows][..., channels]).all(axis=1).sum(axis=1)
+    dead = np.isnan(swath["tb"].values[rows][..., companion.channels_of(swath)]).all(axis=1).sum(axis=1)
     return _candidates(index, swath["scan_time"].values[rows] - window, rows, dead)
 
 

@@ -5,9 +5,11 @@ on either side within a scan, and by distance between scans.
 """
 
 import numpy as np
+import xarray as xr
 
 from rainlib.geometry import EARTH_RADIUS_KM, unit_vectors
 from rainlib.readers.collocate import Scans
+from rainlib.swath import instrument_of
 
 SCAN_PERIOD_S = 8.0  # of AMSU-A (NOAA KLM User's Guide)
 SCAN_SPACING_KM = 53.0  # the ground that NOAA's and Metop's satellites cover in that time
@@ -19,21 +21,32 @@ ROW_STRIDE = 4.0  # radians: more than a scan can span, so that one ascending ar
 BLOCK_SCANS = 256  # keeps the temporary arrays in cache
 
 
-def interpolate(pixels: Scans, samples: Scans) -> tuple[np.ndarray, np.ndarray]:
-    """The samples' channels on the pixels, NaN beyond their swath, and which scans of samples gave anything.
+def channels_of(swath: xr.Dataset) -> list[int]:
+    """The indices of the channels that AMSU-A gives."""
+    return [index for index, channel in enumerate(instrument_of(swath).channels) if channel.companion]
 
-    ``samples`` are in order of time, each scan once. A pixel without a value of its own gets none.
+
+def pair(swath: xr.Dataset, companion: xr.Dataset) -> np.ndarray:
+    """Fill the swath's 23 and 31 GHz in place, and tell which of the companion's scans gave anything.
+
+    The companion's scans are in order of time, each once. Pixels beyond its swath, and those without a brightness
+    temperature of their own, stay NaN.
     """
-    result = np.full((*pixels.lat.shape, samples.values.shape[2]), np.nan, np.float32)
+    channels = channels_of(swath)
+    pixels, samples = _as_scans(swath, slice(None)), _as_scans(companion, channels)
     used = np.zeros(len(samples.time), bool)
     rows = np.flatnonzero(np.isfinite(samples.lat + samples.lon).sum(axis=1) >= 2)
     if rows.size:
         lines = _Lines(samples[rows])
         for start in range(0, len(pixels.time), BLOCK_SCANS):
             block = slice(start, start + BLOCK_SCANS)
-            result[block], given = _blend(pixels[block], lines)
+            pixels.values[block, :, channels], given = _blend(pixels[block], lines)
             used[rows[given]] = True
-    return result, used
+    return used
+
+
+def _as_scans(swath: xr.Dataset, channels: list[int] | slice) -> Scans:
+    return Scans(swath["scan_time"].values, swath["lat"].values, swath["lon"].values, swath["tb"].values[..., channels])
 
 
 def _blend(pixels: Scans, lines: "_Lines") -> tuple[np.ndarray, np.ndarray]:

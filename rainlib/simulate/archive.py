@@ -16,10 +16,12 @@ from fsspec.implementations.memory import MemoryFileSystem
 
 from rainlib import storage
 from rainlib.errors import UsageError
+from rainlib.readers.companion import pair
 from rainlib.readers.names import base_name
 from rainlib.readers.pps_layout import LAYOUTS
 from rainlib.readers.registry import read_granule
 from rainlib.simulate import truth
+from rainlib.simulate.fcdr_file import companion_file
 from rainlib.simulate.granule import measure
 from rainlib.simulate.orbit import Orbit
 from rainlib.simulate.pps_file import encode_granule
@@ -65,6 +67,8 @@ def simulate(
 ) -> list[str]:
     """Write one PPS Level-1C file per orbit of ``start <= t < end``, and the true rain; return the granules' URLs.
 
+    Beside each granule of AMSU-B or MHS goes a file of AMSU-A, whose URL is returned too.
+
     ``platforms`` are by default the nine of July 2005. ``region`` (south, north, west, east) keeps the scans that cross
     it. ``bias`` is kelvins by channel. ``seed`` sets the noise, and the weather unless one is given. ``workers`` is a
     number of processes: with 1 the work stays in this one, and with more a script needs a ``__main__`` guard.
@@ -80,9 +84,10 @@ def simulate(
     jobs = sorted(_plan(request), key=lambda job: -job.samples)
     write = partial(_write, folder, request, Weather(request.seed) if weather is None else weather)
     urls: list[str] = []
-    for url in _run(write, jobs, min(workers or min(CPU_COUNT, MOST_DEFAULT_WORKERS), len(jobs))):
-        urls.append(url)
-        logger.info("simulated %d of %d: %s", len(urls), len(jobs), base_name(url))
+    workers = min(workers or min(CPU_COUNT, MOST_DEFAULT_WORKERS), len(jobs))
+    for done, written in enumerate(_run(write, jobs, workers), 1):
+        urls += written
+        logger.info("simulated %d of %d: %s", done, len(jobs), base_name(written[-1]))
     return sorted(urls)
 
 
@@ -95,12 +100,15 @@ def simulate_swath(
     bias: Bias | None = None,
     seed: int = 0,
 ) -> tuple[xr.Dataset, xr.DataArray]:
-    """The swath that the reader makes of the files that ``simulate`` would write, and the true rain on its pixels."""
+    """The swath, paired with AMSU-A, of the files that ``simulate`` would write, and the true rain on its pixels."""
     request = Request.parse([platform], start, end, region, bias, seed)
     swaths, rains = [], []
     for job in _plan(request):
         granule = measure(job.orbit, job.scans, weather, request.bias, request.seed)
         swaths.append(read_granule(encode_granule(granule), granule_name(granule)))
+        if companion := companion_file(granule):
+            name, content = companion
+            pair(swaths[-1], read_granule(content, name))
         rains.append(truth.truth_of(granule, None)["rain_rate"])
     if not swaths:
         place = "" if region is None else " in the region"
@@ -117,17 +125,18 @@ def _plan(request: Request) -> Iterator[_Job]:
             yield _Job(orbit, tuple(range(run[0], run[-1] + 1) for run in runs))
 
 
-def _write(folder: str, request: Request, weather: Any, job: _Job) -> str:
-    """The truth goes first, so that no granule is ever without it."""
+def _write(folder: str, request: Request, weather: Any, job: _Job) -> list[str]:
+    """The truth and the companion go first, so that no granule is ever without them."""
     granule = measure(job.orbit, job.scans, weather, request.bias, request.seed)
     rain = truth.truth_of(granule, weather.seed if isinstance(weather, Weather) else None)
     storage.write_bytes(f"{folder}/{truth.FOLDER}/{truth.truth_name(granule)}", truth.encode_truth(rain))
-    url = f"{folder}/{granule_name(granule)}"
-    storage.write_bytes(url, encode_granule(granule))
-    return url
+    files = dict(filter(None, [companion_file(granule), (granule_name(granule), encode_granule(granule))]))
+    for name, content in files.items():
+        storage.write_bytes(f"{folder}/{name}", content)
+    return [f"{folder}/{name}" for name in files]
 
 
-def _run(write: Callable[[_Job], str], jobs: Sequence[_Job], workers: int) -> Iterator[str]:
+def _run(write: Callable[[_Job], list[str]], jobs: Sequence[_Job], workers: int) -> Iterator[list[str]]:
     if workers <= 1:
         yield from map(write, jobs)
         return

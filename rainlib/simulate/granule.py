@@ -1,6 +1,6 @@
 """What a platform measures during some of its scans: the weather's brightness, with noise and calibration errors."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,11 +10,13 @@ from rainlib.readers.pps_layout import LAYOUTS, sampling_group
 from rainlib.sensors import Platform
 from rainlib.simulate.observe import observe
 from rainlib.simulate.orbit import Orbit
-from rainlib.simulate.scan import View, feed_of, views_of
+from rainlib.simulate.scan import View, companion_channels, companion_rows, companion_view, feed_of, views_of
 
 BLOCK_SCANS = 512  # observed at a time, which bounds the memory
 NOISE_SCANS = 32  # share one random stream
 TB_DECIMALS = 2  # PPS keeps hundredths of a kelvin
+
+Numbering = Callable[[np.ndarray], np.ndarray]  # from numbers of the swath's scans to those of a view's own
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +27,7 @@ class Granule:
     views: list[View]
     tb: list[np.ndarray]
     rain_mm_h: np.ndarray
+    companion: tuple[View, np.ndarray] | None = None  # AMSU-A's view and kelvins, which go into a file of their own
 
     @property
     def pixels(self) -> View:
@@ -47,17 +50,23 @@ class Granule:
 def measure(orbit: Orbit, scans: np.ndarray, weather: Any, bias: Mapping[str, float], seed: int) -> Granule:
     """Observe the numbered scans, which ascend. ``bias`` is kelvins by channel."""
     instrument, views = orbit.platform.instrument, views_of(orbit, scans)
-    feeds = [feed_of(instrument, group) for group in LAYOUTS[instrument.name]]
+    numberings: list[Numbering] = [feed_of(instrument, group).rows for group in LAYOUTS[instrument.name]]
+    groups = len(views)
+    if companion_channels(instrument):
+        views.append(companion_view(orbit, companion_rows(scans)))
+        numberings.append(companion_rows)
     tb = [np.empty((*view.lat.shape, len(view.channels)), np.float32) for view in views]
     rain = np.empty((scans.size, instrument.pixels), np.float32)
     for start, stop in _blocks(scans):
-        rows = [slice(start * feed.scans, stop * feed.scans) for feed in feeds]
+        numbers = [numbering(scans[start:stop]) for numbering in numberings]
+        rows = [np.searchsorted(numbering(scans), some) for numbering, some in zip(numberings, numbers, strict=True)]
         clean, rain[start:stop] = observe(weather, instrument, list(map(_part, views, rows)))
-        for index, (view, feed) in enumerate(zip(views, feeds, strict=True)):
-            noise = _noise(orbit.platform, index, view, feed.rows(scans[start:stop]), seed)
+        for index, view in enumerate(views):
+            noise = _noise(orbit.platform, index, view, numbers[index], seed)
             offset = np.array([bias.get(channel, 0) for channel in view.channels], np.float32)
             tb[index][rows[index]] = (clean[index] + noise).round(TB_DECIMALS) + offset
-    return Granule(orbit, views, tb, rain)
+    companion = (views[groups], tb[groups]) if len(views) > groups else None
+    return Granule(orbit, views[:groups], tb[:groups], rain, companion)
 
 
 def _blocks(scans: np.ndarray) -> Iterator[tuple[int, int]]:
@@ -67,7 +76,7 @@ def _blocks(scans: np.ndarray) -> Iterator[tuple[int, int]]:
             yield int(block[0]), int(block[-1]) + 1
 
 
-def _part(view: View, rows: slice) -> View:
+def _part(view: View, rows: np.ndarray) -> View:
     arrays = ("lat", "lon", "incidence_deg", "azimuth_deg", "scan_time")
     return replace(view, **{name: getattr(view, name)[rows] for name in arrays})
 

@@ -13,7 +13,7 @@ from rainlib.readers.pps_layout import LAYOUTS
 from rainlib.sensors import Platform, get_platform
 from rainlib.simulate.orbit import Orbit
 from rainlib.simulate.region import Region
-from rainlib.simulate.scan import modelled_channels
+from rainlib.simulate.scan import companion_channels, modelled_channels
 from rainlib.windows import TimeLike, parse_time
 
 # The five imagers and four sounders that flew in July 2005.
@@ -92,6 +92,7 @@ def _bias(value: Bias, platforms: Sequence[Platform]) -> dict[str, float]:
         raise UsageError(f"bias: {value!r} must give each channel once, with a finite number")
     groups = (group for platform in platforms for group in LAYOUTS[platform.instrument.name])
     known = dict.fromkeys(channel for group in groups for channel in modelled_channels(group))
+    known |= dict.fromkeys(channel for platform in platforms for channel in companion_channels(platform.instrument))
     if unknown := [name for name in bias if name not in known]:
         raise UsageError(f"bias: these platforms' files have no channel {unknown[0]!r}; choose from {', '.join(known)}")
     return bias

@@ -14,6 +14,10 @@ from rainlib.simulate.orbit import Orbit
 OUTWARD_KM = {("amsre", "S6"): -15.0, ("amsr2", "S6"): -15.0, ("tmi", "S1"): 2.4}
 DOUBLE_SCANS = {("ssmi", "S2")}  # sampled on every turn of the antenna, and the others on every second turn
 RIGHT_TO_LEFT = {"gmi"}  # as in its files; TMI, MHS and ATMS begin on the left, and the others are taken to
+# AMSU-A (NOAA KLM User's Guide): 30 views, 3 1/3 degrees apart, in the time of three scans of AMSU-B or MHS.
+COMPANION_PIXELS = 30
+COMPANION_HALF_SECTOR_DEG = 48.333
+COMPANION_EVERY = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,16 +77,24 @@ def feed_of(instrument: Instrument, group: Group) -> Feed:
 
 def scan_pattern(orbit: Orbit, feed: Feed) -> Pattern:
     """A conical scanner looks ahead. Every second sample of a doubly sampled feed lies in line with a pixel."""
-    instrument, ratio = orbit.platform.instrument, orbit.radius_km / EARTH_RADIUS_KM
+    instrument = orbit.platform.instrument
     steps = np.arange(instrument.pixels * feed.samples) / feed.samples
     sense = -1 if instrument.name in RIGHT_TO_LEFT else 1
     turn = sense * np.radians(instrument.half_sector_deg) * (2 * steps / (instrument.pixels - 1) - 1)
     if instrument.is_imager:
-        zenith, bearing = np.full(turn.shape, np.radians(feed.incidence_deg)), turn
-    else:
-        zenith, bearing = np.arcsin(ratio * np.sin(np.abs(turn))), np.copysign(np.pi / 2, turn)
-    arc = zenith - np.arcsin(np.sin(zenith) / ratio) + feed.outward_km / EARTH_RADIUS_KM
-    up, outward = np.array([[1.0], [0.0], [0.0]]), np.array([0 * turn, np.cos(bearing), np.sin(bearing)])
+        return _pattern(orbit, np.full(turn.shape, np.radians(feed.incidence_deg)), turn, feed.outward_km)
+    return _cross_track(orbit, turn)
+
+
+def _cross_track(orbit: Orbit, turn: np.ndarray) -> Pattern:
+    zenith = np.arcsin(orbit.radius_km / EARTH_RADIUS_KM * np.sin(np.abs(turn)))
+    return _pattern(orbit, zenith, np.copysign(np.pi / 2, turn), 0.0)
+
+
+def _pattern(orbit: Orbit, zenith: np.ndarray, bearing: np.ndarray, outward_km: float) -> Pattern:
+    ratio = orbit.radius_km / EARTH_RADIUS_KM
+    arc = zenith - np.arcsin(np.sin(zenith) / ratio) + outward_km / EARTH_RADIUS_KM
+    up, outward = np.array([[1.0], [0.0], [0.0]]), np.array([0 * bearing, np.cos(bearing), np.sin(bearing)])
     return Pattern(
         place=np.cos(arc) * up + np.sin(arc) * outward,
         look=np.cos(arc) * outward - np.sin(arc) * up,
@@ -103,12 +115,33 @@ def view_of(orbit: Orbit, group: Group, scans: np.ndarray) -> View:
     """A group's view during these numbered scans of the swath."""
     feed = feed_of(orbit.platform.instrument, group)
     time = orbit.scan_time(feed.rows(scans) / feed.scans)
-    frame, pattern = orbit.frame(time), scan_pattern(orbit, feed)
+    return _view(orbit, scan_pattern(orbit, feed), modelled_channels(group), time)
+
+
+def companion_channels(instrument: Instrument) -> tuple[str, ...]:
+    return tuple(channel.name for channel in instrument.channels if channel.companion)
+
+
+def companion_rows(scans: np.ndarray) -> np.ndarray:
+    """The numbers of AMSU-A's scans at or on either side of these scans of its host."""
+    place = (scans - COMPANION_EVERY // 2) / COMPANION_EVERY
+    return np.union1d(np.floor(place), np.ceil(place)).astype(np.int64)
+
+
+def companion_view(orbit: Orbit, rows: np.ndarray) -> View:
+    """AMSU-A's view during its numbered scans, each at the time of the middle one of three of its host's."""
+    turn = np.radians(np.linspace(-COMPANION_HALF_SECTOR_DEG, COMPANION_HALF_SECTOR_DEG, COMPANION_PIXELS))
+    time = orbit.scan_time(rows * COMPANION_EVERY + COMPANION_EVERY // 2)
+    return _view(orbit, _cross_track(orbit, turn), companion_channels(orbit.platform.instrument), time)
+
+
+def _view(orbit: Orbit, pattern: Pattern, channels: tuple[str, ...], time: np.ndarray) -> View:
+    frame = orbit.frame(time)
     x, y, z = (project(frame[:, axis], pattern.place) for axis in range(3))
     dx, dy, dz = (project(frame[:, axis], pattern.look) for axis in range(3))
     azimuth = np.degrees(np.arctan2(x * dy - y * dx, dz))
     return View(
-        channels=modelled_channels(group),
+        channels=channels,
         lat=np.degrees(np.arctan2(z, np.sqrt(x * x + y * y))).clip(-90, 90),
         lon=wrap_longitude(np.degrees(np.arctan2(y, x))),
         incidence_deg=np.broadcast_to(np.degrees(pattern.incidence), x.shape).astype(np.float32, order="C"),

@@ -12,7 +12,7 @@ def test_a_region_works_as_typed(tmp_path, region):
     done = call("simulate", tmp_path, *DAY, "--platforms", "noaa18_mhs", "--region", region, "--workers", 1)
     paths, west = list(tmp_path.glob("1C.NOAA18.MHS.*.HDF5")), float(region.split(",")[2])
     assert (done.returncode, bool(paths)) == (0, True), done.stderr
-    assert done.stdout.startswith(f"{len(paths)} simulated granule")
+    assert done.stdout.startswith(f"{2 * len(paths)} simulated granules")  # each with its AMSU-A
     for path in paths:
         with h5py.File(path) as file:
             lat, lon = file["S1/Latitude"][()], file["S1/Longitude"][()]

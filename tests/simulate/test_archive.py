@@ -149,12 +149,14 @@ def test_processes_write_the_same_files_to_s3(bucket, tmp_path):
     turn = Orbit(get_platform("noaa18_mhs")).time_at(1000)
     arguments = turn - 10 * SECOND, turn + 10 * SECOND, "noaa18_mhs"
     here, there = simulate(tmp_path, *arguments, workers=1), simulate(bucket, *arguments, workers=2)
-    assert [url.split(".")[-3] for url in there] == ["000999", "001000"]
+    assert [url.split(".")[-3] for url in there[:2]] == ["000999", "001000"]
+    assert [url[-10:] for url in there[2:]] == ["0000999.nc", "0001000.nc"]
     assert [Path(url).read_bytes() for url in here] == [storage.read_bytes(url) for url in there]
     truth = read_truth(bucket, "noaa18_mhs", *arguments[:2])
     swath, rain = simulate_swath("noaa18_mhs", *arguments[:2], Weather(0))
     xr.testing.assert_identical(truth["rain_rate"], rain)
-    xr.testing.assert_identical(swath, xr.concat(map(read, there), "scan"))
+    own = {"channel": slice("89", None)}
+    xr.testing.assert_identical(swath.sel(own), xr.concat(map(read, there[:2]), "scan").sel(own))
 
 
 def test_truth_of_overlapping_runs(tmp_path):

@@ -1,0 +1,65 @@
+"""A simulated granule's AMSU-A scans as a file in the layout of NOAA's swath FCDR."""
+
+import io
+
+import h5netcdf
+import numpy as np
+
+from rainlib.readers.fcdr import DATA, EPOCH, FLAGGED_CHANNELS, GEOLOCATION, TB_PREFIX
+from rainlib.simulate.granule import Granule
+from rainlib.simulate.scan import View
+
+VERSION = "V00R01"
+FILL = np.float32(-999)
+CHANNELS = ("23", "31", "50", "89")
+MODULES = ("a1_1", "a1_2", "a2")  # the antennas of 89 GHz, of 50.3 GHz, and of 23.8 and 31.4 GHz
+METOP_CODES = {"metopa": "M02", "metopb": "M01", "metopc": "M03"}
+END_OF_NAMES = np.datetime64("2098-01-01")  # a name's two-digit year counts from 1998
+PLANE = ("nscan", "npixel")
+
+Variable = tuple[tuple[str, ...], np.ndarray, str]  # dimensions, values and units
+
+
+def companion_file(granule: Granule) -> tuple[str, bytes] | None:
+    """Name and content; None if the platform has no AMSU-A, or the format cannot express the date."""
+    if granule.companion is None:
+        return None
+    view, tb = granule.companion
+    if view.scan_time[0] <= EPOCH or view.scan_time[-1] >= END_OF_NAMES:
+        return None
+    satellite = granule.orbit.platform.satellite
+    code = METOP_CODES.get(satellite) or satellite.replace("noaa", "N")
+    first, last = view.scan_time[[0, -1]].astype("datetime64[s]").tolist()
+    name = f"CICS_{VERSION}_AMSUA_FCDR_{code}_D{first:%y%j.S%H%M}.E{last:%H%M}_B{granule.number:07d}.nc"
+    attrs = {"id": name, "platform": code, "sensor": "AMSU-A", "product_version": VERSION, "Simulated": "YES"}
+    return name, _encode(view, tb, attrs)
+
+
+def _encode(view: View, tb: np.ndarray, attrs: dict[str, str]) -> bytes:
+    buffer = io.BytesIO()
+    with h5netcdf.File(buffer, "w") as file:
+        file.attrs.update(attrs)
+        file.dimensions = {"nscan": tb.shape[0], "npixel": tb.shape[1], "nchan": FLAGGED_CHANNELS}
+        for path, (dims, values, units) in _variables(view, tb).items():
+            fill = FILL if dims == PLANE else None
+            variable = file.create_variable(f"/{path}", dims, data=values, fillvalue=fill, compression="gzip")
+            variable.attrs["units"] = units
+    return buffer.getvalue()
+
+
+def _variables(view: View, tb: np.ndarray) -> dict[str, Variable]:
+    """All three antennas look at the same places, and the channels that rainlib does not use are fill."""
+    seconds = (view.scan_time - EPOCH) / np.timedelta64(1, "s")
+    flags = np.zeros((len(seconds), FLAGGED_CHANNELS), np.uint8)
+    variables: dict[str, Variable] = {
+        f"{GEOLOCATION}/scan_time_since98": (("nscan",), seconds, "seconds since 1998-01-01 00:00:00"),
+        f"{DATA}/flag_brightness_temperature": (("nscan", "nchan"), flags, "1"),
+    }
+    for name in CHANNELS:
+        values = tb[..., view.channels.index(name)] if name in view.channels else np.full(view.lat.shape, FILL)
+        variables[f"{DATA}/{TB_PREFIX}_{name}"] = PLANE, values, "kelvin"
+    for module in MODULES:
+        variables[f"{GEOLOCATION}/latitude_{module}"] = PLANE, view.lat, "degrees_north"
+        variables[f"{GEOLOCATION}/longitude_{module}"] = PLANE, view.lon, "degrees_east"
+        variables[f"{DATA}/earth_angle_of_incidence_{module}"] = PLANE, view.incidence_deg, "degree"
+    return variables
