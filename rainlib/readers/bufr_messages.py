@@ -5,6 +5,7 @@ import re
 import threading
 from collections.abc import Iterator
 from functools import cache
+from itertools import groupby, islice
 from pathlib import Path
 from types import ModuleType
 from typing import NamedTuple, TextIO
@@ -16,9 +17,13 @@ from rainlib.errors import InputError, RainlibError
 START = re.compile(rb"BUFR(...)[\x02-\x04]", re.DOTALL)  # section 0: the message's length, then the edition
 END = b"7777"
 HEADING_BYTES = 128  # ours: more than a bulletin's trailer and the next one's heading
-ATOVS_SEQUENCES = (310008, 310009, 310010)  # WMO Table D: any ATOVS instrument, AMSU-A, AMSU-B or MHS
+SECTION_0_BYTES = 8
+COMPRESSED = 0x40  # in the seventh byte of section 3
+# WMO Table D's 3 10 008 (any ATOVS instrument), 3 10 009 (AMSU-A) and 3 10 010 (AMSU-B or MHS), as they are stored
+ATOVS_SEQUENCES = tuple(bytes([3 << 6 | 10, entry]) for entry in (8, 9, 10))
 FIRST_OPERATOR = 100_000  # descriptors from here on are not elements
 MISSING = (-1e100, 2**31 - 1)  # ecCodes' markers for real numbers and for integers
+BATCH_MESSAGES = 32  # about 5 MB of values, over which the cost of each NumPy call is spread
 
 _LOCK = threading.Lock()  # not every build of ecCodes is safe among threads
 
@@ -37,16 +42,23 @@ class Message(NamedTuple):
 
 
 def atovs_messages(content: bytes, name: str) -> Iterator[Message]:
-    """The messages of an ATOVS sequence. Other messages, and the text between messages, are passed over."""
+    """The messages of an ATOVS sequence, joined in batches. Other messages, and text between them, are passed over."""
+    for _, alike in groupby(_decoded(content, name), lambda message: message.descriptors.tobytes()):
+        while batch := list(islice(alike, BATCH_MESSAGES)):  # noqa: B031
+            yield Message(batch[0].descriptors, np.concatenate([message.values for message in batch]))
+
+
+def _decoded(content: bytes, name: str) -> Iterator[Message]:
     for number, raw in enumerate(split(content, name), 1):
+        if (atovs := _atovs_only(raw, name)) is None:
+            continue
         with _LOCK:
             eccodes, _ = _library()
             try:
-                message = _decode(eccodes, raw)
+                message = _decode(eccodes, atovs)
             except eccodes.CodesInternalError as error:
                 raise InputError(name, f"the file is damaged: BUFR message {number}: {error}") from error
-        if message is not None:
-            yield message
+        yield message
 
 
 def split(content: bytes, name: str) -> Iterator[bytes]:
@@ -72,6 +84,34 @@ def _is_headless(gap: bytes) -> bool:
     return len(gap) > HEADING_BYTES and END in gap and not gap.isascii() and b"GRIB" not in gap
 
 
+def _sections(raw: bytes, name: str) -> list[bytes]:
+    """Sections 1 to 4, of which the second is optional. Each begins with its length."""
+    sections, start = [], SECTION_0_BYTES
+    while start < len(raw) - len(END) and len(sections) < 4:
+        sections.append(raw[start : start + int.from_bytes(raw[start : start + 3], "big")])
+        start += len(sections[-1])
+    if len(sections) < 3 or start > len(raw) - len(END) or not all(sections):
+        raise InputError(name, "the file is damaged: the sections of a BUFR message do not add up to its length")
+    return sections
+
+
+def _atovs_only(raw: bytes, name: str) -> bytes | None:
+    """The message without the descriptors that follow its ATOVS sequence; None if it has no views of such a sequence.
+
+    What follows is quality information, which is not used, and on which ecCodes can crash if it is damaged. It has
+    to stay only where it lies between the views, in an uncompressed message of several.
+    """
+    *headers, description, data = _sections(raw, name)
+    views, first = int.from_bytes(description[4:6], "big"), description[7:9]
+    if not views or first not in ATOVS_SEQUENCES:
+        return None
+    if views > 1 and not description[6] & COMPRESSED:
+        return raw
+    shortened = (10).to_bytes(3, "big") + description[3:9] + b"\0"  # padded to an even length
+    body = b"".join([*headers, shortened, data, END])
+    return b"BUFR" + (SECTION_0_BYTES + len(body)).to_bytes(3, "big") + raw[7:8] + body
+
+
 @cache
 def _library() -> tuple[ModuleType, TextIO]:
     """ecCodes, which is slow to import, and the sink for its log, which must stay open."""
@@ -84,14 +124,11 @@ def _library() -> tuple[ModuleType, TextIO]:
     return eccodes, sink
 
 
-def _decode(eccodes: ModuleType, raw: bytes) -> Message | None:
+def _decode(eccodes: ModuleType, raw: bytes) -> Message:
     """All values in one call, which spreads constants over the views and spares ecCodes an index of keys."""
     handle = eccodes.codes_new_from_message(raw)
     try:
-        sequence = eccodes.codes_get_long_array(handle, "unexpandedDescriptors")
         views = eccodes.codes_get_long(handle, "numberOfSubsets")
-        if not (views and len(sequence) and sequence[0] in ATOVS_SEQUENCES):
-            return None
         eccodes.codes_set_long(handle, "skipExtraKeyAttributes", 1)
         descriptors = eccodes.codes_get_long_array(handle, "expandedDescriptors")
         values = eccodes.codes_get_double_array(handle, "numericValues").reshape(views, -1)
