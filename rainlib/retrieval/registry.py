@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from rainlib.environment import UNKNOWN_SURFACE, SurfaceType
 from rainlib.errors import UsageError
 from rainlib.retrieval.algorithm import Algorithm
+from rainlib.retrieval.gsmap import GSMAP
 from rainlib.retrieval.liu import LIU
 from rainlib.retrieval.mspps import MSPPS
 from rainlib.retrieval.quality import NO_PIXEL, Quality
@@ -13,7 +14,7 @@ from rainlib.sensors import Instrument
 from rainlib.settings import Settings
 from rainlib.variables import Variable, flag_attrs
 
-ALGORITHMS = {algorithm.name: algorithm for algorithm in (LIU, WILHEIT, MSPPS)}
+ALGORITHMS = {algorithm.name: algorithm for algorithm in (LIU, WILHEIT, GSMAP, MSPPS)}
 
 RATE_UNITS = "mm h-1"
 RATE_NAME = "rainfall_rate"  # CF standard name
