@@ -44,7 +44,7 @@ class Message(NamedTuple):
 def atovs_messages(content: bytes, name: str) -> Iterator[Message]:
     """The messages of an ATOVS sequence, joined in batches. Other messages, and text between them, are passed over."""
     for _, alike in groupby(_decoded(content, name), lambda message: message.descriptors.tobytes()):
-        while batch := list(islice(alike, BATCH_MESSAGES)):  # noqa: B031
+        while batch := list(islice(alike, BATCH_MESSAGES)):
             yield Message(batch[0].descriptors, np.concatenate([message.values for message in batch]))
 
 

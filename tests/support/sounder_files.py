@@ -33,6 +33,7 @@ def bufr_message(time, line, view, tb, *, satellite=4, sensor=11, sequence=31001
     handle = eccodes.codes_bufr_new_from_samples("BUFR4")
     eccodes.codes_set(handle, "numberOfSubsets", count)
     eccodes.codes_set(handle, "compressedData", int(compressed))
+    eccodes.codes_set(handle, "skipExtraKeyAttributes", 1)
     eccodes.codes_set(handle, "unexpandedDescriptors", sequence)
 
     def put(key, numbers):
