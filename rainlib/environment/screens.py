@@ -28,6 +28,8 @@ OPEN_WATER_10H = (40.0, 0.45)  # K, and K per K of 19H: weather raises 10H half 
 ICE_EDGE_10H_K = 15.0  # above that line
 ICE_89_MINUS_23_K = 25.0  # open water is 40 K or more warmer at 89 GHz
 ICE_150_MINUS_89_K = 0.0
+ICE_EDGE_31_K = (174.0, 8.0)  # scattered floes look like cloud: the limit at 31 GHz, less this per K of colder sea
+SOUNDER_ICE_SEA_K = 273.0  # below this usual SST, a sounder without 23 GHz cannot rule ice out
 
 SNOW_AIR_K = 283.0  # no snow under warmer air
 USUAL_SNOW_AIR_K = 271.0
@@ -64,6 +66,8 @@ def sea_ice(tb: Channels, sea: np.ndarray, air: np.ndarray, land: np.ndarray) ->
     else:
         signal = tb["89"] - tb["23"]
         seen = signal < ICE_89_MINUS_23_K
+        seen |= edge & (land < PURE) & (tb["31"] > ICE_EDGE_31_K[0] - ICE_EDGE_31_K[1] * (ICE_EDGE_SEA_K - sea))
+        usual |= sea < SOUNDER_ICE_SEA_K
         usual |= edge & (tb["150"] - tb["89"] < ICE_150_MINUS_89_K)
     possible = (sea < ICE_SEA_K) & ~mild & ((land < PURE) | (air < SHORE_ICE_AIR_K))
     return possible & (seen | (usual & np.isnan(signal)))

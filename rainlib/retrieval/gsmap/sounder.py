@@ -7,7 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rainlib.environment import SurfaceType
+from rainlib.environment import SurfaceType, land_fraction
+from rainlib.environment.screens import ICE_AIR_K
+from rainlib.environment.surface import BEAM_MARGIN, PURE
 from rainlib.retrieval.algorithm import Estimate
 from rainlib.retrieval.gsmap.sounder_lookup import Readings, read_tables
 from rainlib.retrieval.quality import Quality, flag
@@ -18,6 +20,7 @@ PROBIT_SLOPE = 1.7  # makes the logistic curve match the normal distribution
 LOGIT_LIMIT = 30.0  # keeps exp() inside float32
 UNSEEN_MM_H = 0.1  # rms of the rain that leaves no signal
 ALONE_WIDENING = 1.3  # of the uncertainty, where only strong scattering can be trusted
+MOSTLY_SEA = 0.5  # a share of land
 
 _SHORE = (SurfaceType.COAST, SurfaceType.INLAND_WATER)
 
@@ -31,9 +34,9 @@ class Scaling:
     spread: float  # factor on the table's error
 
 
-EMISSION = Scaling(onset=0.28, gain=0.89, spread=1.35)
-SEA_ICE_ALOFT = Scaling(onset=0.29, gain=0.74, spread=0.95)
-LAND_ICE_ALOFT = Scaling(onset=0.27, gain=1.07, spread=1.25)
+EMISSION = Scaling(onset=0.34, gain=0.97, spread=1.3)
+SEA_SCATTERING = Scaling(onset=0.31, gain=0.75, spread=0.95)
+LAND_SCATTERING = Scaling(onset=0.26, gain=1.08, spread=1.2)
 
 Result = tuple[np.ndarray, np.ndarray, np.ndarray]  # rate, uncertainty, probability
 
@@ -43,16 +46,26 @@ def run(scene: Scene) -> Estimate:
     result = np.full((3, *scene.shape), np.nan, np.float32)
     present = np.isfinite(scene.tb("89") + scene.tb("150") + scene.swath["incidence_angle"].values)
     sea = present & scene.over(SurfaceType.OCEAN)
-    ground = present & scene.over(SurfaceType.LAND, SurfaceType.DESERT, *_SHORE)
+    offshore = _offshore(scene, present & scene.over(SurfaceType.COAST))
+    ground = present & ~offshore & scene.over(SurfaceType.LAND, SurfaceType.DESERT, *_SHORE)
     if sea.any():
-        result[:, sea] = over_sea(read_tables(scene, sea, sea=True), EMISSION, SEA_ICE_ALOFT)
-    if ground.any():
-        readings = read_tables(scene, ground, sea=False)
-        result[:, ground] = scaled(readings.scattering, readings.scattering_error, LAND_ICE_ALOFT)
-    alone = (sea & np.isnan(scene.tb("23") + scene.tb("31"))) | (ground & ~scene.over(SurfaceType.LAND))
+        result[:, sea] = over_sea(read_tables(scene, sea, sea=True), EMISSION, SEA_SCATTERING)
+    for mask, at_sea, scaling in ((offshore, True, SEA_SCATTERING), (ground, False, LAND_SCATTERING)):
+        if mask.any():
+            readings = read_tables(scene, mask, at_sea)
+            result[:, mask] = scaled(readings.scattering, readings.scattering_error, scaling)
+    alone = (sea & np.isnan(scene.tb("23") + scene.tb("31"))) | offshore | (ground & ~scene.over(SurfaceType.LAND))
     result[1][alone] *= ALONE_WIDENING
     quality = flag((scene.screened == 0) & ~present, Quality.MISSING_CHANNELS) | flag(alone, Quality.SCATTERING_ONLY)
     return Estimate(result[0], result[1], result[2], quality)
+
+
+def _offshore(scene: Scene, coast: np.ndarray) -> np.ndarray:
+    """Coast pixels that have land in the wide beam of 23 and 31 GHz, but none in that of 89 GHz."""
+    mask = coast & (scene.environment.land_fraction < MOSTLY_SEA) & (scene.environment.air_temperature > ICE_AIR_K)
+    lat, lon, angle = (scene.swath[name].values[mask] for name in ("lat", "lon", "incidence_angle"))
+    mask[mask.copy()] = land_fraction(lat, lon, BEAM_MARGIN * scene.instrument.footprint_km("89", angle)[0]) < PURE
+    return mask
 
 
 def scaled(signed: np.ndarray, error: np.ndarray, scaling: Scaling) -> Result:

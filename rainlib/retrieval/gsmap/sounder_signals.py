@@ -10,7 +10,7 @@ COOLING_WEIGHT = 0.4  # of a fall at 89 GHz, which keeps the signal growing once
 ICY_K = 10.0  # 89 GHz this much warmer than 150 GHz is ice aloft, whatever the surface
 DRY_AIR_SLOPE = 1.5  # over the sea, drier air cools 150 GHz up to this much for each K at 89 GHz
 GROUND_MARGIN_K = 2.0  # over land, ice should make 89 GHz this much warmer than 150 GHz;
-GROUND_SLOPE = 1.5  # each K short of that is taken for this many K of cold or wet ground
+GROUND_SLOPE = 3.0  # each K short of that is taken for this many K of cold or wet ground
 LEAST_CONTRAST_K = 3.0  # between the air and an emission channel
 PLAINLY_WET = 0.5  # the opacity of liquid from which the air is taken to be as moist as the table's
 

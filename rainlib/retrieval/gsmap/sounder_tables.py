@@ -37,9 +37,10 @@ ICE_SCALE = 2.0  # on the profiles' ice, which scatters less at 166 GHz than GMI
 LEVELS = 16
 
 RAINING_VAPOUR = (58.0, 0.062)  # kg m-2 under air of 300 K, and its relative growth per K
-LOWEST_RAIN_KM = 0.5
+LOWEST_RAIN_KM = 1.5  # under a lower freezing level, supercooled cloud would pass for heavy rain
 CLOUD_KGM2 = (0.1, 0.12, 1.5)  # without rain; per km of rain at 1 mm/h, growing as the root of the rate; at most
-FILLING = (25.0, 0.8, 0.8)  # a footprint in km, with its filling rate in mm/h and its spread of ln R
+FILLING = (10.0, 0.32, 0.6)  # a footprint in km, with its filling rate in mm/h and its spread of ln R
+FILLING_POWER = 0.5  # of the footprint's size, with which the filling rate grows
 SPREAD_PER_E_FOLD = 0.3  # growth of the variance of ln R with the logarithm of the footprint's size
 
 
@@ -66,7 +67,7 @@ def beam_filling(size_km: float) -> BeamFilling:
     """A larger footprint is less often full of rain, and holds a wider range of rates."""
     usual_km, filling_mm_h, spread = FILLING
     variance = spread**2 + SPREAD_PER_E_FOLD * np.log(size_km / usual_km)
-    return BeamFilling(filling_mm_h * size_km / usual_km, float(np.sqrt(max(variance, 0))))
+    return BeamFilling(filling_mm_h * (size_km / usual_km) ** FILLING_POWER, float(np.sqrt(max(variance, 0))))
 
 
 def sounder_tables(instrument: Instrument, sea: bool, shapes: Profiles) -> Arrays:
