@@ -21,10 +21,11 @@ from rainlib.retrieval.liu.signals import Pixels
 from rainlib.retrieval.rain_tests import RAIN_TESTS, classify_rain
 from rainlib.retrieval.scene import Scene
 
+# The few dry rows off the ocean allow onsets so low that simulated shores rain, so those are held near their start.
 PLANS = {
     "ocean": Plan("ocean", (0.5, 0.2, 1), (0.1, 0.05, 0.1), 10),
-    "land": Plan("land", (5, 1, 1), (2, 0.2, 0.05), 5),
-    "coast": Plan("coast", (7, 1, 1), (2, 0.2, 0.05), 5),
+    "land": Plan("land", (4.5, 1.5, 0.8), (0.3, 0.2, 0.05), 5),
+    "coast": Plan("coast", (5.5, 1.5, 0.8), (0.1, 0.2, 0.05), 5),
 }
 
 

@@ -14,6 +14,7 @@ ICE_22V_K = 192.0
 CLEAR_85H_MINUS_37H_K, CLEAR_37H_K = 0.5, 186.7
 
 BARE_19_POLARISATION_K = 10.0  # ours: rain over land is seldom more polarised
+SHORE_85_POLARISATION_K = 4.0  # ours: that of rain at the coastal matchups
 BARE_SLOPE = 0.5  # ours: kelvins of scattering for each kelvin beyond it
 
 
@@ -41,3 +42,8 @@ def frost_scattering(air_temperature_k: np.ndarray) -> np.ndarray:
 def sand_scattering(v19: np.ndarray, h19: np.ndarray) -> np.ndarray:
     """Kelvins of 85 GHz scattering to put down to bare, dry ground, which is polarised where rain is not. Ours."""
     return BARE_SLOPE * np.maximum(v19 - h19 - BARE_19_POLARISATION_K, 0)
+
+
+def shore_scattering(v85: np.ndarray, h85: np.ndarray) -> np.ndarray:
+    """Kelvins of 85 GHz scattering to put down to a shore in plain view, which rain would hide. Ours."""
+    return BARE_SLOPE * np.maximum(v85 - h85 - SHORE_85_POLARISATION_K, 0)

@@ -1,8 +1,10 @@
 """Tb_o: the brightness temperatures that the tables give each pixel at 0 mm/h."""
 
+import math
+
 import numpy as np
 
-from rainlib.environment import SurfaceType
+from rainlib.environment.estimate import BLOCK_PIXELS
 from rainlib.retrieval.gsmap import lookup, tables
 from rainlib.retrieval.gsmap.profiles import CLOUD_KGM2, SHALLOW_CLOUD_KGM2_PER_KM
 from rainlib.retrieval.gsmap.storms import shallow_share, storm_height
@@ -10,6 +12,8 @@ from rainlib.retrieval.scene import Scene
 
 Channels = dict[str, np.ndarray]
 
+TMI_37_KM = 12.0  # geometric mean width
+FILLING_EXPONENT = 0.4  # a judgement
 # Departures from the tables' state are followed this far.
 MOST_WIND_M_S, MOST_WARMTH_K, MOST_TILT_DEG = 25.0, 25.0, 3.0
 
@@ -20,18 +24,26 @@ def shallow_weight(scene: Scene) -> np.ndarray:
 
 
 def onset_cloud(scene: Scene) -> np.ndarray:
-    """The cloud water at which rain begins, in kg m-2. Only gsmap1 and gsmap2 keep it constant."""
+    """The cloud water at which rain begins, in kg m-2. Only gsmap1 and gsmap2 keep it constant.
+
+    Ours: a shower and its cloud fill less of a footprint wider than TMI's, for which the paper's values hold.
+    """
+    width = math.sqrt(math.prod(scene.instrument.channel("37v").footprint_km))
+    filling = min(TMI_37_KM / width, 1) ** FILLING_EXPONENT
     if scene.settings.gsmap.rain_test in ("gsmap1", "gsmap2"):
-        return np.full(scene.shape, CLOUD_KGM2, np.float32)
+        return np.full(scene.shape, filling * CLOUD_KGM2, np.float32)
     shallow = np.minimum(SHALLOW_CLOUD_KGM2_PER_KM * scene.shared(storm_height), CLOUD_KGM2)
-    return CLOUD_KGM2 + scene.shared(shallow_weight) * (shallow - CLOUD_KGM2)
+    return filling * (CLOUD_KGM2 + scene.shared(shallow_weight) * (shallow - CLOUD_KGM2))
 
 
 def rain_free(scene: Scene) -> Channels:
     """Tb_o of every channel of an imager, in kelvin on (scan, pixel). It is NaN where the scene is screened."""
     tb = np.full((len(scene.instrument.channels), *scene.shape), np.nan, np.float32)
-    index = np.flatnonzero(scene.screened == 0)
-    tb.reshape(len(tb), -1)[:, index] = modelled(scene, index, scene.shared(onset_cloud).take(index))
+    usable = np.flatnonzero(scene.screened == 0)
+    for start in range(0, usable.size, BLOCK_PIXELS):
+        index = usable[start : start + BLOCK_PIXELS]
+        for plane, values in zip(tb, modelled(scene, index, scene.shared(onset_cloud).take(index)), strict=True):
+            plane.reshape(-1)[index] = values
     return dict(zip(scene.instrument.channel_names, tb, strict=True))
 
 
@@ -58,8 +70,4 @@ def modelled(scene: Scene, index: np.ndarray, cloud_kgm2: np.ndarray) -> np.ndar
         ]
     )
     sea, land = tables.rain_free_table(scene.instrument)
-    tb = lookup.weighted_terms(sea, place, factors)
-    ashore = np.flatnonzero(around.surface_type.take(index) != SurfaceType.OCEAN)
-    ground = lookup.weighted_terms(land, place[:, ashore], factors[:, ashore])
-    tb[:, ashore] += around.land_fraction.take(index[ashore]) * (ground - tb[:, ashore])
-    return tb
+    return lookup.weighted_terms(sea, land, around.land_fraction.take(index), place, factors)

@@ -18,12 +18,14 @@ def place_on(axis: np.ndarray, values: np.ndarray) -> np.ndarray:
     return np.clip((values - float(axis[0])) * float(1 / (axis[1] - axis[0])), 0, axis.size - 1)
 
 
-def weighted_terms(table: np.ndarray, place: np.ndarray, factors: np.ndarray) -> np.ndarray:
-    """From a table that ends in (term, channel), the sum of its terms times ``factors``, on (channel, pixel)."""
-    out = np.empty((table.shape[-1], place.shape[1]), np.float32)
-    rows = _rows(table)
-    padded = np.pad(rows, [(0, 0)] * 3 + [(0, -rows.shape[-1] % VECTOR)])
-    _weighted_terms(padded, _floats(place), _floats(factors), out)
+def weighted_terms(
+    sea: np.ndarray, land: np.ndarray, land_share: np.ndarray, place: np.ndarray, factors: np.ndarray
+) -> np.ndarray:
+    """Two tables that end in (term, channel), mixed: the first term plus four others times ``factors``."""
+    out = np.zeros((sea.shape[-1], place.shape[1]), np.float32)
+    for table, share in ((_rows(sea), 1 - land_share), (_rows(land), land_share)):
+        padded = np.pad(table, [(0, 0)] * 3 + [(0, -table.shape[-1] % VECTOR)])
+        _add_terms(padded, _floats(share), _floats(place), _floats(factors), out)
     return out
 
 
@@ -78,15 +80,15 @@ def _blend(table: np.ndarray, place: np.ndarray, p: int, row: np.ndarray) -> Non
 
 
 @kernel(fastmath=FAST)
-def _weighted_terms(table: np.ndarray, place: np.ndarray, factors: np.ndarray, out: np.ndarray) -> None:
-    row = np.empty(table.shape[3], np.float32)
+def _add_terms(table: np.ndarray, share: np.ndarray, place: np.ndarray, factors: np.ndarray, out: np.ndarray) -> None:
+    row, n = np.empty(table.shape[3], np.float32), out.shape[0]
     for p in range(place.shape[1]):
-        _blend(table, place, p, row)
-        for c in range(out.shape[0]):
-            total = row[c]
-            for term in range(factors.shape[0]):
-                total += factors[term, p] * row[np.uint64((term + 1) * out.shape[0] + c)]
-            out[c, p] = total
+        if share[p] > 0:
+            _blend(table, place, p, row)
+            f, g, h, k = factors[0, p], factors[1, p], factors[2, p], factors[3, p]
+            for c in range(n):
+                total = row[c] + f * row[c + n] + g * row[c + 2 * n] + h * row[c + 3 * n] + k * row[c + 4 * n]
+                out[c, p] += share[p] * total
 
 
 @kernel(error_model="numpy")

@@ -4,10 +4,10 @@ import numpy as np
 
 from rainlib.environment import SurfaceType
 from rainlib.retrieval.gsmap import lookup, tables
-from rainlib.retrieval.gsmap.background import rain_free, shallow_weight
+from rainlib.retrieval.gsmap.background import modelled, rain_free, shallow_weight
 from rainlib.retrieval.gsmap.storms import ramp
 from rainlib.retrieval.scene import Scene
-from rainlib.retrieval.screens import frost_scattering, sand_scattering
+from rainlib.retrieval.screens import frost_scattering, sand_scattering, shore_scattering
 from rainlib.swath import pct89
 
 GROUND = (SurfaceType.LAND, SurfaceType.DESERT)
@@ -17,7 +17,7 @@ DEEP, LAND = 1, 2  # places on the tables' regime axis, which starts with the sh
 USUAL_SPREAD = 0.75  # sigma of ln R in a footprint of 15 km, where no neighbours tell better
 HEAVY_MM_H = (10.0, 40.0)  # first guesses over which PCT37 takes over, as 85 GHz saturates
 EVEN_MM_H = 0.5  # added to the mean, so that specks of drizzle do not count as a broken field
-SEEN_WEIGHT = 0.5  # of the neighbourhood's log variance against the usual one
+USUAL_SEEN_VARIANCE = 0.16  # the part of USUAL_SPREAD^2 that shows between pixels, in simulated rain
 
 
 def rain_tables(scene: Scene) -> dict[str, np.ndarray]:
@@ -47,7 +47,11 @@ def pct85_fall(scene: Scene) -> np.ndarray:
     v22, sand = scene.tb("22v")[at], sand_scattering(scene.tb("19v")[at], scene.tb("19h")[at])
     expected[at] = np.minimum(expected[at], v22 - sand) - frost[at]
     at = np.nonzero(scene.over(*SHORE))
-    expected[at] = np.minimum(expected[at], tables.pct37(scene.tb("37v")[at], scene.tb("37h")[at])) - frost[at]
+    clear = dict(zip(free, modelled(scene, np.ravel_multi_index(at, scene.shape), 0 * frost[at]), strict=True))
+    limits = pct89(clear["89v"], clear["89h"]), tables.pct37(scene.tb("37v")[at], scene.tb("37h")[at])
+    expected[at] = (
+        np.min([expected[at], *limits], axis=0) - frost[at] - shore_scattering(scene.tb("89v")[at], scene.tb("89h")[at])
+    )
     return expected - pct89(scene.tb("89v"), scene.tb("89h"))
 
 
@@ -82,7 +86,7 @@ def scattering_estimate(scene: Scene) -> np.ndarray:
 
 
 def inhomogeneity(scene: Scene) -> np.ndarray:
-    """Sigma of ln R around each pixel: ln(1 + variance / mean^2) of the scattering estimate, drawn to the usual."""
+    """Sigma of ln R. Its square is a fixed part inside the pixel, plus ln(1 + variance / mean^2) of 3 x 3 pixels."""
     rate = scene.shared(scattering_estimate)
     variance = np.full(scene.shape, USUAL_SPREAD**2, np.float32)
     for scans in scene.segments:
@@ -90,7 +94,7 @@ def inhomogeneity(scene: Scene) -> np.ndarray:
         count, total, squares = (_box_sum(plane) for plane in (known.astype(np.float32), values, values * values))
         mean = total / np.maximum(count, 1)
         seen = np.log1p(np.maximum(squares / np.maximum(count, 1) - mean * mean, 0) / (mean + EVEN_MM_H) ** 2)
-        variance[scans] += SEEN_WEIGHT * np.maximum(count - 1, 0) / 8 * (seen - variance[scans])
+        variance[scans] += np.maximum(count - 1, 0) / 8 * (seen - USUAL_SEEN_VARIANCE)
     return np.sqrt(variance)
 
 
