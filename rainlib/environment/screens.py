@@ -66,7 +66,8 @@ def sea_ice(tb: Channels, sea: np.ndarray, air: np.ndarray, land: np.ndarray) ->
     else:
         signal = tb["89"] - tb["23"]
         seen = signal < ICE_89_MINUS_23_K
-        seen |= edge & (land < PURE) & (tb["31"] > ICE_EDGE_31_K[0] - ICE_EDGE_31_K[1] * (ICE_EDGE_SEA_K - sea))
+        floes = tb["31"] > ICE_EDGE_31_K[0] - ICE_EDGE_31_K[1] * np.maximum(ICE_EDGE_SEA_K - sea, 0)
+        seen |= floes & (edge | (air < USUAL_SNOW_AIR_K)) & (land < PURE)
         usual |= sea < SOUNDER_ICE_SEA_K
         usual |= edge & (tb["150"] - tb["89"] < ICE_150_MINUS_89_K)
     possible = (sea < ICE_SEA_K) & ~mild & ((land < PURE) | (air < SHORE_ICE_AIR_K))

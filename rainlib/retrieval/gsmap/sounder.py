@@ -15,10 +15,12 @@ from rainlib.retrieval.gsmap.sounder_lookup import Readings, read_tables
 from rainlib.retrieval.quality import Quality, flag
 from rainlib.retrieval.scene import Scene
 
-HALF_BLEND_MM_H = 4.0  # the scattering rate at which scattering and emission weigh the same
+HALF_BLEND_MM_H = 8.0  # the scattering rate at which scattering and emission weigh the same
 PROBIT_SLOPE = 1.7  # makes the logistic curve match the normal distribution
+ONSET_ODDS = -1.0  # log odds of rain at the onset: most pixels are dry
 LOGIT_LIMIT = 30.0  # keeps exp() inside float32
 UNSEEN_MM_H = 0.1  # rms of the rain that leaves no signal
+UNMODELLED_MM_H = 1.5  # scatter of a raining pixel that no column of the tables explains
 ALONE_WIDENING = 1.3  # of the uncertainty, where only strong scattering can be trusted
 MOSTLY_SEA = 0.5  # a share of land
 
@@ -34,9 +36,9 @@ class Scaling:
     spread: float  # factor on the table's error
 
 
-EMISSION = Scaling(onset=0.34, gain=0.97, spread=1.3)
-SEA_SCATTERING = Scaling(onset=0.31, gain=0.75, spread=0.95)
-LAND_SCATTERING = Scaling(onset=0.26, gain=1.08, spread=1.2)
+EMISSION = Scaling(onset=0.32, gain=1.24, spread=0.75)
+SEA_SCATTERING = Scaling(onset=0.18, gain=0.79, spread=0.9)
+LAND_SCATTERING = Scaling(onset=0.27, gain=1.15, spread=0.95)
 
 Result = tuple[np.ndarray, np.ndarray, np.ndarray]  # rate, uncertainty, probability
 
@@ -69,13 +71,13 @@ def _offshore(scene: Scene, coast: np.ndarray) -> np.ndarray:
 
 
 def scaled(signed: np.ndarray, error: np.ndarray, scaling: Scaling) -> Result:
-    """One signal's estimate. The rate rises from zero at the onset, where the chance of rain is a half."""
+    """One signal's estimate. The rate rises from zero at the onset, and the chance of rain with it."""
     onset = scaling.onset
     wet = np.maximum(signed, onset)
     rate = scaling.gain * (wet - onset * (onset / wet))
-    odds = PROBIT_SLOPE * (signed - onset) / (error * (onset / wet) ** 0.5 + UNSEEN_MM_H)
+    odds = ONSET_ODDS + PROBIT_SLOPE * (signed - onset) / (error * (onset / wet) ** 0.5 + UNSEEN_MM_H)
     probability = 1 / (1 + np.exp(-np.clip(odds, -LOGIT_LIMIT, LOGIT_LIMIT)))
-    variance = probability * (scaling.spread * scaling.gain) ** 2 * (error**2 + wet)
+    variance = probability * (scaling.spread * scaling.gain) ** 2 * (error**2 + UNMODELLED_MM_H**2)
     return rate, np.sqrt(variance + UNSEEN_MM_H**2), probability
 
 

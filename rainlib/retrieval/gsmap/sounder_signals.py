@@ -12,7 +12,7 @@ DRY_AIR_SLOPE = 1.5  # over the sea, drier air cools 150 GHz up to this much for
 GROUND_MARGIN_K = 2.0  # over land, ice should make 89 GHz this much warmer than 150 GHz;
 GROUND_SLOPE = 3.0  # each K short of that is taken for this many K of cold or wet ground
 LEAST_CONTRAST_K = 3.0  # between the air and an emission channel
-PLAINLY_WET = 0.5  # the opacity of liquid from which the air is taken to be as moist as the table's
+PLAINLY_WET = 0.5  # the rise at 31 GHz from which the air is taken to be as moist as the table's
 
 
 def scattering_signal(
@@ -43,4 +43,4 @@ def emission_signal(rise23: np.ndarray, rise31: np.ndarray, vapour_ratio: np.nda
     Light rain is the part at 31 GHz that vapour cannot explain. In heavier rain 23 GHz counts too, and saturates later.
     """
     liquid = rise31 - vapour_ratio * rise23
-    return liquid + np.clip(liquid / PLAINLY_WET, 0, 1) * np.maximum(rise23, 0)
+    return liquid + np.clip(rise31 / PLAINLY_WET, 0, 1) * np.maximum(rise23, 0)

@@ -32,13 +32,13 @@ SCATTERING_K = np.linspace(-60.0, 340.0, 401)
 EMISSION = np.linspace(-0.4, 4.6, 251)  # opacity above that at 0 mm/h
 UNIFORM_MM_H = np.array([0, 0.1, 0.3, 0.6, 1, 1.7, 3, 5, 8, 13, 20, 32, 50, 90, 160])
 MEAN_MM_H = np.append(0, np.geomspace(0.2, 50, 30))
-LEAST_GROWTH = 0.4  # the lowest power of the rate that a signal may grow with: a flatter curve would amplify noise
+LEAST_GROWTH = 0.55  # the lowest power of the rate that a signal may grow with: a flatter curve would amplify noise
 ICE_SCALE = 2.0  # on the profiles' ice, which scatters less at 166 GHz than GMI sees in rain of the same rate
 LEVELS = 16
 
-RAINING_VAPOUR = (58.0, 0.062)  # kg m-2 under air of 300 K, and its relative growth per K
+RAINING_VAPOUR = (52.0, 0.055)  # kg m-2 under air of 300 K, and its relative growth per K
 LOWEST_RAIN_KM = 1.5  # under a lower freezing level, supercooled cloud would pass for heavy rain
-CLOUD_KGM2 = (0.1, 0.12, 1.5)  # without rain; per km of rain at 1 mm/h, growing as the root of the rate; at most
+CLOUD_KGM2 = (0.1, 0.4, 1.5)  # without rain; more at 1 mm/h, growing as the root of the rate; at most
 FILLING = (10.0, 0.32, 0.6)  # a footprint in km, with its filling rate in mm/h and its spread of ln R
 FILLING_POWER = 0.5  # of the footprint's size, with which the filling rate grows
 SPREAD_PER_E_FOLD = 0.3  # growth of the variance of ln R with the logarithm of the footprint's size
@@ -113,7 +113,7 @@ def _hydrometeors(
     shapes: Profiles, regimes: dict[str, np.ndarray], rate: np.ndarray, air: Atmosphere, assumed: Assumption
 ) -> Hydrometeors:
     """The mean of the regimes' convective and stratiform columns. A wide footprint is less cloudy where it is dry."""
-    cloud = np.minimum(CLOUD_KGM2[0] + CLOUD_KGM2[1] * air.freezing_level_km * np.sqrt(rate), CLOUD_KGM2[2])
+    cloud = np.minimum(CLOUD_KGM2[0] + CLOUD_KGM2[1] * np.sqrt(rate), CLOUD_KGM2[2])
     convective = profiles.convective_share(rate)
     amounts = np.zeros((4, *air.thickness_km.shape))
     for regime, share in regimes.items():
