@@ -25,7 +25,8 @@ def testable(scene: Scene) -> np.ndarray:
 def ocean_rain(scene: Scene) -> np.ndarray:
     """Where the test that the settings name finds rain, on (scan, pixel)."""
     if scene.settings.gsmap.rain_test == "gprof":
-        wet = possible_rain(*map(scene.tb, ("22v", "37v", "37h", "89h")), scene.environment.freezing_level)
+        v22, v37, h37, h85 = map(scene.tb, ("22v", "37v", "37h", "89h"))
+        wet = possible_rain(v22, v37, h37, h85, scene.environment.freezing_level)
     else:
         wet = _kida(scene, original=scene.settings.gsmap.rain_test == "gsmap1")
     return wet & scene.shared(testable)

@@ -22,6 +22,7 @@ from rainlib.retrieval.scene import Scene
 
 # Ours. 10 GHz sees far beyond the pixel and 37 GHz saturates early, so each counts only where 19 GHz says little.
 MISFIT_WEIGHTS = {"10": 0.1, "19": 1.0, "37": 0.1}
+FITTED_MM_H = 15.0  # few matchups over land scatter more; beyond it the rate is in proportion to the table's
 LEAST_SCATTERING_MM_H = 1e-4  # keeps a trace of rain that emits and does not scatter
 
 
@@ -62,8 +63,8 @@ def ocean_rate(scene: Scene, index: np.ndarray, c: Sequence[float]) -> tuple[np.
 def land_rate(scene: Scene, index: np.ndarray, c: Sequence[float]) -> tuple[np.ndarray, np.ndarray]:
     """Rate and signed signal. Ours: R = c1 (Rs (1 - c0 / fall))^c2, where PCT85 falls by over c0 kelvins."""
     fall = scene.shared(pct85_fall).take(index)
-    share = np.maximum(fall - c[0], 0) / np.maximum(fall, 1e-3)
-    return c[1] * (share * scene.shared(scattering_estimate).take(index)) ** c[2], fall - c[0]
+    rate = scene.shared(scattering_estimate).take(index) * np.maximum(fall - c[0], 0) / np.maximum(fall, 1e-3)
+    return c[1] * np.minimum(rate, FITTED_MM_H) ** c[2] * np.maximum(rate / FITTED_MM_H, 1), fall - c[0]
 
 
 FORMS = {"ocean": ocean_rate, "land": land_rate, "coast": land_rate}

@@ -5,12 +5,15 @@ A table's first three axes are interpolated. A pixel's ``place`` is its three fr
 
 import math
 
+import numba
 import numpy as np
 
 from rainlib.kernels import kernel
 
 FAST = {"contract", "reassoc"}
 VECTOR = 8  # floats that the processor takes at once
+
+_inner = numba.njit(fastmath=FAST, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 
 def place_on(axis: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -55,19 +58,19 @@ def best_fit(
 
 
 def _floats(values: np.ndarray) -> np.ndarray:
-    return np.require(values, np.float32, "CW")
+    return np.require(values, np.float32, ["C", "W"])
 
 
 def _rows(table: np.ndarray) -> np.ndarray:
     return _floats(table.reshape(*table.shape[:3], -1))
 
 
-@kernel(fastmath=FAST)
+@_inner
 def _mix(first: float, second: float, share: float) -> float:
     return first + share * (second - first)
 
 
-@kernel(fastmath=FAST)
+@_inner
 def _blend(table: np.ndarray, place: np.ndarray, p: int, row: np.ndarray) -> None:
     """Trilinear interpolation of a table's last axis."""
     i, j, k = int(place[0, p]), int(place[1, p]), int(place[2, p])
@@ -129,7 +132,7 @@ def _best_fit(
         out[p] = _least(misfit, weights, rates)
 
 
-@kernel(error_model="numpy")
+@_inner
 def _least(misfit: np.ndarray, weights: np.ndarray, rates: np.ndarray) -> float:
     """The exact minimum over a misfit that is linear between the rates."""
     lowest, best = np.inf, 0.0
