@@ -2,7 +2,7 @@
 
 import io
 
-import h5netcdf
+import h5py
 import numpy as np
 
 from rainlib.readers.fcdr import DATA, EPOCH, FLAGGED_CHANNELS, GEOLOCATION, TB_PREFIX
@@ -16,6 +16,7 @@ MODULES = ("a1_1", "a1_2", "a2")  # the antennas of 89 GHz, of 50.3 GHz, and of 
 METOP_CODES = {"metopa": "M02", "metopb": "M01", "metopc": "M03"}
 END_OF_NAMES = np.datetime64("2098-01-01")  # a name's two-digit year counts from 1998
 PLANE = ("nscan", "npixel")
+BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable."  # netCDF-4's own mark
 
 Variable = tuple[tuple[str, ...], np.ndarray, str]  # dimensions, values and units
 
@@ -36,14 +37,17 @@ def companion_file(granule: Granule) -> tuple[str, bytes] | None:
 
 
 def _encode(view: View, tb: np.ndarray, attrs: dict[str, str]) -> bytes:
+    """netCDF-4 by way of h5py, which is much quicker than h5netcdf."""
     buffer = io.BytesIO()
-    with h5netcdf.File(buffer, "w") as file:
-        file.attrs.update(attrs)
-        file.dimensions = {"nscan": tb.shape[0], "npixel": tb.shape[1], "nchan": FLAGGED_CHANNELS}
+    with h5py.File(buffer, "w", track_order=True) as file:
+        file.attrs.update({key: np.bytes_(text) for key, text in attrs.items()})
+        for dim, size in {"nscan": tb.shape[0], "npixel": tb.shape[1], "nchan": FLAGGED_CHANNELS}.items():
+            file.create_dataset(dim, (size,), "f4").make_scale(f"{BARE_DIMENSION}{size:10d}")
         for path, (dims, values, units) in _variables(view, tb).items():
-            fill = FILL if dims == PLANE else None
-            variable = file.create_variable(f"/{path}", dims, data=values, fillvalue=fill, compression="gzip")
-            variable.attrs["units"] = units
+            variable = file.create_dataset(path, data=values, compression="gzip", compression_opts=1, shuffle=True)
+            variable.attrs.update({"units": np.bytes_(units)} | ({"_FillValue": [FILL]} if dims == PLANE else {}))
+            for axis, dim in zip(variable.dims, dims, strict=True):
+                axis.attach_scale(file[dim])
     return buffer.getvalue()
 
 

@@ -25,8 +25,10 @@ def test_the_file_has_amsuas_geometry_and_pairs_as_the_swath_in_memory(tmp_path,
     simulate(tmp_path, *PERIOD, platform, workers=1)
     path, amsua = companion(tmp_path)
     assert parse_name(path.name).platform == platform
-    with xr.open_dataset(path, engine="h5netcdf") as root:
+    with xr.open_datatree(path, engine="h5netcdf") as root:
         assert root.attrs["Simulated"] == "YES"
+        assert root["Data_Fields/fcdr_brightness_temperature_23"].dims == ("nscan", "npixel")
+        assert root["Data_Fields/fcdr_brightness_temperature_50"].isnull().all()
     assert amsua.sizes["pixel"] == 30
     np.testing.assert_allclose(np.diff(amsua["scan_time"]) / np.timedelta64(1, "s"), 8, atol=0.002)
     assert 56.5 < amsua["incidence_angle"].max() < 58.5
