@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from rainlib.errors import UsageError
-from rainlib.settings import MapSettings, Settings
+from rainlib.settings import Settings
 
 MANUAL = Path(__file__).parents[1] / "docs" / "settings.md"
 
@@ -22,7 +22,11 @@ def load(tmp_path):
 
 def test_the_manual_has_every_setting_and_its_example_loads(load):
     text = MANUAL.read_text()
-    names = [*(Settings.model_fields.keys() - {"map"}), *(f"map.{name}" for name in MapSettings.model_fields)]
+    sections = {name: value for name, value in Settings().model_dump().items() if isinstance(value, dict)}
+    names = [
+        *(Settings.model_fields.keys() - sections),
+        *(f"{name}.{key}" for name in sections for key in sections[name]),
+    ]
     assert [name for name in names if f"| `{name}` |" not in text] == []
     settings = load(re.search(r"```toml\n(.*?)```", text, re.DOTALL)[1])
     assert (settings.platforms, settings.map.resolution) == (("trmm_tmi", "aqua_amsre"), 0.25)

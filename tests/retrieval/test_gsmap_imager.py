@@ -86,7 +86,8 @@ def test_rain_grows_with_the_signal():
         for name in ("rain_rate", "rain_rate_uncertainty"):
             assert (np.diff([result[name].item() for result in results]) > 0).all()
         assert results[0].rain_rate.item() == 0
-        assert results[0].rain_probability.item() < 0.1 < 0.9 < results[1].rain_probability.item()
+        assert results[0].rain_probability.item() < 0.1
+        assert results[-1].rain_probability.item() > 0.9
 
 
 def test_scattering_products_are_shared():

@@ -69,6 +69,12 @@ def test_cold_rain_is_flagged():
     assert cold["quality"] == Quality.LOW_FREEZING_LEVEL
 
 
+def test_a_sounder_without_its_algorithms_says_so():
+    result = retrieve(swath_of({"89": 245, "150": 280}, sensor="mhs"), algorithms=["liu"])
+    assert result["quality"].item() == Quality.NO_ALGORITHM
+    assert np.isnan(result["rain_rate"].item())
+
+
 @pytest.mark.parametrize(
     ("tb", "options", "reason"),
     [
@@ -79,7 +85,6 @@ def test_cold_rain_is_flagged():
         (dict.fromkeys(CLEAR_LAND, 190), {"place": (-80.0, 90.0)}, Quality.SNOW),
         (RAINING_SEA, {"place": (np.nan, np.nan)}, Quality.NO_LOCATION),
         (RAINING_SEA, {"start": "NaT"}, Quality.NO_LOCATION),
-        ({"89": 245, "150": 280}, {"sensor": "mhs"}, Quality.NO_ALGORITHM),
     ],
 )
 def test_a_missing_rate_has_its_reason(tb, options, reason):

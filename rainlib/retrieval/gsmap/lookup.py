@@ -4,6 +4,7 @@ A table's first three axes are interpolated. A pixel's ``place`` is its three fr
 """
 
 import math
+from typing import Any
 
 import numba
 import numpy as np
@@ -13,7 +14,14 @@ from rainlib.kernels import kernel
 FAST = {"contract", "reassoc"}
 VECTOR = 8  # floats that the processor takes at once
 
-_inner = numba.njit(fastmath=FAST, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
+# Called by kernels alone, so they compile sooner without wrappers.
+_INNER: dict[str, Any] = {
+    "fastmath": FAST,
+    "error_model": "numpy",
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+}
+_inner = numba.njit(**_INNER)
 
 
 def place_on(axis: np.ndarray, values: np.ndarray) -> np.ndarray:
