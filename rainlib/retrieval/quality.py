@@ -16,7 +16,7 @@ class Quality(IntFlag):
     SNOW = 1 << 3
     NO_ALGORITHM = 1 << 4  # none of those that ran covers this instrument or surface
     EMISSION_ONLY = 1 << 8  # ocean without 85-89 GHz
-    SCATTERING_ONLY = 1 << 9  # coast, inland water or desert: only a strong scattering signal counts as rain
+    SCATTERING_ONLY = 1 << 9  # coast, inland water, desert, or a sounder's ocean without 23 and 31 GHz
     LOW_FREEZING_LEVEL = 1 << 10  # what falls may be snow, and the error model was not fitted there
     SATURATED = 1 << 11  # every emission channel is saturated: the rate is a lower bound
 

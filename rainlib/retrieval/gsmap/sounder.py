@@ -38,7 +38,7 @@ class Scaling:
 
 EMISSION = Scaling(onset=0.32, gain=1.24, spread=0.75)
 SEA_SCATTERING = Scaling(onset=0.18, gain=0.79, spread=0.9)
-LAND_SCATTERING = Scaling(onset=0.27, gain=1.15, spread=0.95)
+LAND_SCATTERING = Scaling(onset=0.29, gain=1.22, spread=0.95)
 
 Result = tuple[np.ndarray, np.ndarray, np.ndarray]  # rate, uncertainty, probability
 

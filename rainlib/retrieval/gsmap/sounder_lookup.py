@@ -31,7 +31,7 @@ def read_tables(scene: Scene, mask: np.ndarray, sea: bool) -> Readings:
     )
     zero = _interpolate(table["zero"], air, angle, np.zeros_like(air))
     tb89, tb150 = scene.tb("89")[mask], scene.tb("150")[mask]
-    signal = scattering_signal(tb89, tb150, zero[0], zero[1], sea) - surface_signal(tb89, tb150, zero[0], sea)
+    signal = scattering_signal(tb89, tb150, zero[0], zero[1], sea) - surface_signal(tb89, tb150, zero[0], air_k, sea)
     scattering = _interpolate(table["scattering"], air, angle, _place(signal, tables.SCATTERING_K))
     emission = np.full_like(scattering, np.nan)
     if sea:

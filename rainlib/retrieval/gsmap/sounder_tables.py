@@ -103,7 +103,11 @@ def _uniform_rain(instrument: Instrument, sea: bool, shapes: Profiles, assumed: 
     organised = profiles.organised_share(level)
     regimes = {"frontal": 1 - organised, "organised": organised} if sea else {"land": np.ones_like(level)}
     water = _hydrometeors(shapes, regimes, rate, air, assumed)
-    surface = Sea(np.maximum(air_k + 1, 272), assumed.wind_speed) if sea else Land(air_k, *[assumed.emissivity] * 2)
+    surface = (
+        Sea(np.maximum(air_k + 1, 272), assumed.wind_speed)
+        if sea
+        else Land(air_k, assumed.emissivity, assumed.emissivity)
+    )
     channels = CHANNELS if sea else CHANNELS[2:]
     tb = channel_temperature(instrument, air, water, surface, MICROPHYSICS, channels=channels, incidence_deg=ANGLES_DEG)
     return tb.reshape(AIR_K.size, UNIFORM_MM_H.size, *tb.shape[1:])
