@@ -6,6 +6,7 @@ from contextlib import ExitStack
 from itertools import islice
 from typing import Any, Self, TypeVar
 
+import dask.config
 import dask.system
 import distributed
 
@@ -18,6 +19,8 @@ Result = TypeVar("Result")
 BYTES_PER_WORKER = 2 * 2**30
 TASKS_PER_WORKER = 4  # in flight
 FEWEST_IN_FLIGHT = 16  # enough to make an adaptive cluster grow
+# Dask's profiler calls sys._current_frames, which in Python 3.11 deadlocks if it sets off a garbage collection.
+WITHOUT_PROFILER = {"distributed.worker.profile.enabled": False}
 
 
 class Cluster:
@@ -76,6 +79,7 @@ class Cluster:
             except (OSError, ValueError) as error:
                 raise AccessError(f"{address}: no Dask scheduler answered ({error})") from error
         fitting = max(min(dask.system.CPU_COUNT, distributed.system.MEMORY_LIMIT // BYTES_PER_WORKER), 1)
+        self._stack.enter_context(dask.config.set(WITHOUT_PROFILER))
         cluster = distributed.LocalCluster(
             n_workers=self._settings.workers or fitting,
             threads_per_worker=1,  # h5py holds a lock, so threads would not read in parallel
