@@ -14,6 +14,7 @@ from tests.support import servers
 
 for name in [name for name in os.environ if name.startswith(("AWS_", "PREFECT_"))]:
     del os.environ[name]
+os.environ["DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED"] = "False"  # it can deadlock a worker on Python 3.11
 os.environ.update(servers.QUIET_ENVIRONMENT, PREFECT_HOME=tempfile.mkdtemp(prefix="rainlib-prefect-"))
 atexit.register(shutil.rmtree, os.environ["PREFECT_HOME"], ignore_errors=True)
 if not os.environ.get("RAINLIB_CACHE"):  # xdist workers and subprocesses inherit it
