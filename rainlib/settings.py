@@ -59,6 +59,17 @@ class MapSettings(Section):
         return self
 
 
+class GprofSettings(Section):
+    """GPROF."""
+
+    database: Annotated[Resource, ParsedBy("rainlib.retrieval.gprof.database:parse_database")] | None = Field(
+        None, description="A netCDF database of ocean profiles for one instrument"
+    )
+    land_relation: Literal["blend", "scattering_index"] = Field(
+        "blend", description="How scattering over land becomes a rain rate"
+    )
+
+
 class GsmapSettings(Section):
     """GSMaP."""
 
@@ -111,6 +122,7 @@ class Settings(Section):
     scheduler: str | None = Field(None, description="Address of a Dask scheduler to use instead")
     batch_days: int = Field(4, ge=1, le=31, description="Days processed between two updates of the ledger")
     wait_seconds: float = Field(600, ge=0, description="How long to wait for another run on the same root")
+    gprof: GprofSettings = Field(default_factory=GprofSettings)
     gsmap: GsmapSettings = Field(default_factory=GsmapSettings)
     liu: LiuSettings = Field(default_factory=LiuSettings)
     map: MapSettings = Field(default_factory=MapSettings)

@@ -15,13 +15,14 @@ class Quality(IntFlag):
     SEA_ICE = 1 << 2
     SNOW = 1 << 3
     NO_ALGORITHM = 1 << 4  # none of those that ran covers this instrument or surface
+    NO_MATCH = 1 << 5  # no profile of GPROF's database resembles the pixel
     EMISSION_ONLY = 1 << 8  # ocean without 85-89 GHz
     SCATTERING_ONLY = 1 << 9  # coast, inland water, desert, or a sounder's ocean without 23 and 31 GHz
     LOW_FREEZING_LEVEL = 1 << 10  # what falls may be snow, and the error model was not fitted there
     SATURATED = 1 << 11  # every emission channel is saturated: the rate is a lower bound
 
 
-NOT_RETRIEVED = Quality.NO_LOCATION | Quality.MISSING_CHANNELS | Quality.SEA_ICE | Quality.SNOW | Quality.NO_ALGORITHM
+NOT_RETRIEVED = Quality(sum(bit for bit in Quality if bit < Quality.EMISSION_ONLY))
 
 
 def flag(where: np.ndarray, bits: Quality) -> np.ndarray:

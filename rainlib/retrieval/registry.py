@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from rainlib.environment import UNKNOWN_SURFACE, SurfaceType
 from rainlib.errors import UsageError
 from rainlib.retrieval.algorithm import Algorithm
+from rainlib.retrieval.gprof import GPROF
 from rainlib.retrieval.gsmap import GSMAP
 from rainlib.retrieval.liu import LIU
 from rainlib.retrieval.mspps import MSPPS
@@ -14,7 +15,7 @@ from rainlib.sensors import Instrument
 from rainlib.settings import Settings
 from rainlib.variables import Variable, flag_attrs
 
-ALGORITHMS = {algorithm.name: algorithm for algorithm in (LIU, WILHEIT, GSMAP, MSPPS)}
+ALGORITHMS = {algorithm.name: algorithm for algorithm in (LIU, WILHEIT, GSMAP, GPROF, MSPPS)}
 
 RATE_UNITS = "mm h-1"
 RATE_NAME = "rainfall_rate"  # CF standard name
