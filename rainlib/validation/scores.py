@@ -42,23 +42,34 @@ class Scores:
     @property
     def bias(self) -> float:
         """Of the mean, as a share of the reference's."""
-        return _ratio(self.x, self.y) - 1
+        return ratio(self.x, self.y) - 1
 
     @property
     def r(self) -> float:
         spread = (self.weight * self.xx - self.x**2) * (self.weight * self.yy - self.y**2)
-        return _ratio(self.weight * self.xy - self.x * self.y, math.sqrt(max(spread, 0)))
+        return ratio(self.weight * self.xy - self.x * self.y, math.sqrt(max(spread, 0)))
 
     @property
     def rmse(self) -> float:
-        return math.sqrt(_ratio(max(self.xx - 2 * self.xy + self.yy, 0), self.weight))
+        return math.sqrt(ratio(max(self.xx - 2 * self.xy + self.yy, 0), self.weight))
+
+    @property
+    def pod(self) -> float:
+        """Probability of detection: the share of the reference's rain that was detected."""
+        return ratio(self.hits, self.hits + self.misses)
+
+    @property
+    def far(self) -> float:
+        """False alarm ratio: the share of detections where the reference is dry."""
+        return ratio(self.false_alarms, self.hits + self.false_alarms)
 
     @property
     def ets(self) -> float:
         """Equitable threat score."""
-        chance = _ratio((self.hits + self.misses) * (self.hits + self.false_alarms), self.weight)
-        return _ratio(self.hits - chance, self.hits + self.misses + self.false_alarms - chance)
+        chance = ratio((self.hits + self.misses) * (self.hits + self.false_alarms), self.weight)
+        return ratio(self.hits - chance, self.hits + self.misses + self.false_alarms - chance)
 
 
-def _ratio(top: float, bottom: float) -> float:
+def ratio(top: float, bottom: float) -> float:
+    """NaN where there is nothing to divide by."""
     return top / bottom if bottom > 0 else math.nan

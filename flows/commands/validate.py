@@ -1,0 +1,95 @@
+"""Score a root against radar, GPROF or the simulator's truth, or score matchup tables."""
+
+import json
+from argparse import ArgumentParser, Namespace
+from typing import TYPE_CHECKING
+
+from flows.console import DONE, REJECTED, complain, say
+from rainlib.errors import UsageError
+
+if TYPE_CHECKING:
+    from rainlib.validation.report import Report
+
+_FOR_ROOTS = ("start", "end", "platforms", "workers", "scheduler")
+_FOR_TABLES = ("sensor", "algorithms", "config")
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("subjects", nargs="+", metavar="ROOT|TABLE.csv", help="one root, or matchup tables")
+    parser.add_argument("--json", metavar="FILE", help="also write the scores as JSON")
+    parser.add_argument("--html", metavar="FILE", help="also write one page with the scores and plots")
+    root = parser.add_argument_group("for a root")
+    root.add_argument(
+        "--against",
+        nargs="+",
+        action="extend",
+        metavar="REFERENCE",
+        help="files, folders, globs or URLs of PPS 2A radar, 2B combined or 2A GPROF, or a simulated archive",
+    )
+    root.add_argument("--start", metavar="T", help="start of the period, UTC, such as 2005-07-25T03")
+    root.add_argument("--end", metavar="T", help="end of the period, exclusive")
+    root.add_argument("--platforms", metavar="A,B", help="only these platforms, such as trmm_tmi")
+    cluster = root.add_mutually_exclusive_group()
+    cluster.add_argument("--workers", type=int, metavar="N", help="processes of the local Dask cluster")
+    cluster.add_argument("--scheduler", metavar="ADDRESS", help="use this Dask scheduler instead")
+    tables = parser.add_argument_group("for tables that are to be retrieved first")
+    tables.add_argument("--sensor", metavar="NAME", help="the instrument that the tables are from, such as gmi")
+    tables.add_argument("--algorithms", metavar="A,B", help="only these algorithms")
+    tables.add_argument("--config", metavar="FILE.toml", help="settings of the retrieval")
+
+
+def execute(arguments: Namespace) -> int:
+    from rainlib import storage
+    from rainlib.validation.report import figures
+    from rainlib.validation.tables import text_lines
+
+    _check_outputs(arguments)
+    report = _of_root(arguments) if arguments.against else _of_tables(arguments)
+    say(*text_lines(report))
+    if arguments.json:
+        storage.write_bytes(arguments.json, json.dumps(figures(report), indent=2, allow_nan=False).encode() + b"\n")
+    if arguments.html:
+        from rainlib.validation.page import html_page
+
+        storage.write_bytes(arguments.html, html_page(report))
+    for name, reason in report.rejected.items():
+        complain(f"rejected {name}: {reason}")
+    return REJECTED if report.rejected else DONE
+
+
+def _of_root(arguments: Namespace) -> "Report":
+    from rainlib.pipeline.validate import validate_root
+    from rainlib.settings import Settings
+
+    _refuse(arguments, _FOR_TABLES, "is for tables, not for a root")
+    if len(arguments.subjects) > 1:
+        raise UsageError("give one root, and its references after --against")
+    settings = Settings.load(**{name: getattr(arguments, name) for name in _FOR_ROOTS})
+    return validate_root(arguments.subjects[0], arguments.against, settings)
+
+
+def _of_tables(arguments: Namespace) -> "Report":
+    from rainlib.pipeline.validate_tables import validate_tables
+    from rainlib.settings import Settings
+
+    _refuse(arguments, _FOR_ROOTS, "is for a root, which needs --against")
+    if not arguments.sensor:
+        _refuse(arguments, _FOR_TABLES, "needs --sensor")
+    settings = Settings.load(arguments.config, algorithms=arguments.algorithms)
+    return validate_tables(arguments.subjects, arguments.sensor, settings)
+
+
+def _refuse(arguments: Namespace, options: tuple[str, ...], reason: str) -> None:
+    for option in options:
+        if getattr(arguments, option) is not None:
+            raise UsageError(f"--{option} {reason}")
+
+
+def _check_outputs(arguments: Namespace) -> None:
+    from rainlib.storage import absolute_url, public_url
+
+    taken = {absolute_url(url) for url in (*arguments.subjects, *(arguments.against or ()))}
+    for url in map(absolute_url, filter(None, (arguments.json, arguments.html))):
+        if url in taken:
+            raise UsageError(f"{public_url(url)}: the output would replace an input or the other output")
+        taken.add(url)
