@@ -70,6 +70,14 @@ class GprofSettings(Section):
     )
 
 
+class BestSettings(Section):
+    """The best estimate."""
+
+    coefficients: Annotated[Resource, ParsedBy("rainlib.retrieval.best.network:parse_networks")] | None = Field(
+        None, description="Coefficients from `rainlib calibrate best`"
+    )
+
+
 class GsmapSettings(Section):
     """GSMaP."""
 
@@ -122,6 +130,7 @@ class Settings(Section):
     scheduler: str | None = Field(None, description="Address of a Dask scheduler to use instead")
     batch_days: int = Field(4, ge=1, le=31, description="Days processed between two updates of the ledger")
     wait_seconds: float = Field(600, ge=0, description="How long to wait for another run on the same root")
+    best: BestSettings = Field(default_factory=BestSettings)
     gprof: GprofSettings = Field(default_factory=GprofSettings)
     gsmap: GsmapSettings = Field(default_factory=GsmapSettings)
     liu: LiuSettings = Field(default_factory=LiuSettings)
