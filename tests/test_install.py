@@ -35,6 +35,8 @@ def test_installed_copy_runs_the_real_granule(form, data, prefect_api, tmp_path)
     where = subprocess.check_output([python, "-c", "import rainlib; print(rainlib.__file__)"], cwd=tmp_path, text=True)
     assert where.startswith(str(packages))
     options = {"executable": python.with_name("rainlib"), "cwd": tmp_path, "env": {"PREFECT_API_URL": prefect_api}}
-    done = spawn("run", data / TMI_1C, "--out", "out", "--workers", 1, **options)
+    # Each copy compiles its own kernels. The wheel shows that every algorithm's files are packed.
+    algorithms = [] if form == "wheel" else ["--algorithms", "liu"]
+    done = spawn("run", data / TMI_1C, "--out", "out", "--workers", 1, *algorithms, **options)
     assert done.returncode == 0, done.stderr
     assert int(xr.open_zarr(tmp_path / "out" / "l2" / "trmm_tmi.zarr")["rain_rate"].count()) == 100
