@@ -90,7 +90,7 @@ def gather(scene: Scene, at: np.ndarray) -> tuple[np.ndarray, View]:
     scan, pixel = np.divmod(at, scene.shape[1])
     tb = scene.swath["tb"].values[scan, pixel].T[[names.index(name) for name in CHANNELS]]
     whole = np.isfinite(tb.sum(axis=0))
-    view = View(*tb, scene.environment.air_temperature[scan, pixel])
+    view = View(*(*tb, scene.environment.air_temperature[scan, pixel]))
     return (at, view) if whole.all() else (at[whole], view.only(whole))
 
 
