@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterator, Sequence
 from functools import partial
+from itertools import chain
 
 import numpy as np
 
@@ -30,17 +31,18 @@ def validate_root(root: str, references: Sequence[str], settings: Settings) -> R
     """One comparison for each kind of reference found. Of the settings, the period, platforms and cluster count."""
     scope, held = _scope(Root(root), settings)
     urls = _find(references)
-    unread = {url: result for url in urls if (result := _out_of_period(url, scope.period))}
+    unread = {url: known for url in urls if (known := _out_of_period(url, scope.period))}
     due = [url for url in urls if url not in unread]
     log.info("Matching %d of %d reference files; the others are of another time", len(due), len(urls))
     totals: dict[str, Matched] = {}
-    rejected = {}
-    for results in (unread.values(), _matched(scope, due, settings)):
-        for result in results:
-            if isinstance(result, InputError):
-                rejected[result.name] = result.reason
-            elif totals.setdefault(result.kind, result) is not result:
-                totals[result.kind].absorb(result)
+    rejected: dict[str, str] = {}
+    for result in chain(unread.values(), _matched(scope, due, settings)):
+        if isinstance(result, InputError):
+            rejected[result.name] = result.reason
+        elif result.kind in totals:
+            totals[result.kind].absorb(result)
+        else:
+            totals[result.kind] = result
     if not totals:
         raise InputError(*min(rejected.items()))
     comparisons = [_comparison(totals[kind], scope, held) for kind in KINDS if kind in totals]
