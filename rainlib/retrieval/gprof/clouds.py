@@ -1,7 +1,7 @@
 """A seeded stochastic cloud model, ours: storms, their columns, and the fields of rain that they make.
 
 A storm's columns form one sequence, from clear air through cloud to the heaviest rain. Its fields say where in that
-sequence each cell of a periodic tile lies. The constants are judgements, except those of ``Climate``.
+sequence each cell of a periodic tile lies. The constants are ours; docs/algorithms/gprof.md says how they were set.
 """
 
 from dataclasses import dataclass
@@ -19,18 +19,22 @@ CLOUD_SHARES = np.array([0, 0.4, 1, 1, 1, 1, 1, 1, 1, 1, 1])
 ONSET = 2  # the last column without rain
 SHALLOW_SHARE = 0.3  # of storms: those that make no ice
 RAIN_GM3 = (0.072, 0.88)  # W = a R^b, of Marshall and Palmer's drops
-ICE_EXPONENT, CLOUD_GROWTH = 0.85, 0.35  # ice goes as R^0.85; cloud grows by this share for each root of mm/h
-MOST_ICE_KGM2 = 25.0
+ICE_EXPONENT, CLOUD_GROWTH = 0.85, 0.5  # ice goes as R^0.85; cloud grows by this share for each root of mm/h
+ICE_KGM2, MOST_ICE_KGM2 = 0.2, 25.0  # the median above 1 mm/h, and the limit
+SHALLOW_ALOFT = 2.0  # small drops: a shallow storm holds the water of this many times its rate
+SHALLOW_KM, DEEP_KM = 25.0, 200.0  # median outer scales of the fields
+RARE_FROM_MM_H, RARE_TO_MM_H, HEAVY_RARITY = 0.1, 30.0, 0.5
 THRESHOLDS = (-2.0, 2.5)  # the Gaussian field's value at which a tile rains
 USUAL_THRESHOLD = (2.0, 1.3)  # mean and sigma in nature; wet tiles are drawn too often, and weigh less
 
 
 @dataclass(frozen=True)
 class Climate:
-    """The medians that ``tools/fit_gprof.py`` chooses against radar."""
+    """What ``tools/fit_gprof.py`` chooses against radar."""
 
-    onset_kgm2: float = 0.25  # cloud water at which rain begins, under a freezing level of 4 km
-    ice_kgm2: float = 0.3  # above 1 mm/h
+    onset_kgm2: float = 0.35  # median cloud water at which rain begins, under a freezing level of 4 km
+    stratiform_aloft: float = 0.9  # a stratiform column's rain over that at the surface
+    rarity: float = 2.0  # see ``rate_prior``
 
 
 @dataclass(frozen=True)
@@ -58,10 +62,10 @@ def storm_columns(air: Atmosphere, level_km: float, climate: Climate) -> Columns
     convective = rate**2 / (rate**2 + (np.where(deep, 10, 2) * scatter(0.5)) ** 2)
     low = np.minimum(each(random.uniform(1.5, 4, STORMS)) + 0.1 * rate, level_km)
     top = np.where(deep, level_km, low)
-    aloft = scatter(0.25)  # the column's rain over that at the surface: growth, evaporation and drop sizes
+    aloft = np.where(deep, convective + (1 - convective) * climate.stratiform_aloft, SHALLOW_ALOFT) * scatter(0.25)
     cloud = climate.onset_kgm2 * np.sqrt(level_km / 4) * scatter(0.5) * np.where(deep, 0.8, 1.3)
     cloud *= np.tile(CLOUD_SHARES, STORMS) * (1 + CLOUD_GROWTH * np.sqrt(rate))
-    ice = climate.ice_kgm2 * scatter(0.6) * rate**ICE_EXPONENT * np.where(deep, 1, 0.3 * rate / (rate + 20))
+    ice = ICE_KGM2 * scatter(0.6) * rate**ICE_EXPONENT * np.where(deep, 1, 0.3 * rate / (rate + 20))
     ice = MOST_ICE_KGM2 * np.tanh(ice / MOST_ICE_KGM2)
     ice_top = level_km + (3 + 4 * convective) * scatter(0.2)
     water = Hydrometeors(
@@ -80,6 +84,12 @@ def storm_columns(air: Atmosphere, level_km: float, climate: Climate) -> Columns
     return Columns(water, properties)
 
 
+def rate_prior(rate_mm_h: np.ndarray, climate: Climate) -> np.ndarray:
+    """A factor on each footprint's prior, since the fields rain more readily than real cloud does."""
+    relief = (1 + rate_mm_h / RARE_TO_MM_H) ** (climate.rarity - HEAVY_RARITY)
+    return relief / (1 + rate_mm_h / RARE_FROM_MM_H) ** climate.rarity
+
+
 def storm_fields() -> tuple[np.ndarray, np.ndarray]:
     """Each cell's fractional index into the columns, on (tile, y, x), and each tile's prior weight.
 
@@ -89,7 +99,7 @@ def storm_fields() -> tuple[np.ndarray, np.ndarray]:
     shape = (tiles, 1, 1)
     wavenumber = np.hypot(fft.fftfreq(CELLS, CELL_KM)[:, None], fft.rfftfreq(CELLS, CELL_KM))
     storm = np.arange(tiles).reshape(shape) // TILES_PER_STORM
-    size_km = np.where(storm < SHALLOW_SHARE * STORMS, 35, 90) * random.lognormal(0, 0.5, shape)
+    size_km = np.where(storm < SHALLOW_SHARE * STORMS, SHALLOW_KM, DEEP_KM) * random.lognormal(0, 0.5, shape)
     spectrum = (1 + (wavenumber * size_km) ** 2) ** -0.85
     field = fft.irfft2(fft.rfft2(random.standard_normal((tiles, CELLS, CELLS))) * spectrum)
     field = (field - field.mean((1, 2), keepdims=True)) / field.std((1, 2), keepdims=True)

@@ -41,8 +41,9 @@ def simulate_database(instrument: Instrument, climate: Climate) -> Database:
         part = {name: np.full((len(CHANNELS), size), np.nan, np.float32) for name in ("tb", "tb_clear")}
         for name, values in zip(names, tb.T, strict=True):
             part["tb"][CHANNELS.index(name)], part["tb_clear"][CHANNELS.index(name)] = seen(values, name), values[0]
-        part |= {"freezing_level": np.full(size, level, np.float32), "prior": tile_prior.repeat(size // len(place))}
-        parts.append(part | {name: seen(values) for name, values in properties.items()})
+        part |= {name: seen(values) for name, values in properties.items()}
+        prior = tile_prior.repeat(size // len(place)) * clouds.rate_prior(part["rain_rate"], climate)
+        parts.append(part | {"freezing_level": np.full(size, level, np.float32), "prior": prior})
     return Database(instrument, {name: np.concatenate([part[name] for part in parts], axis=-1) for name in parts[0]})
 
 

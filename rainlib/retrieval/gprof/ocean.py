@@ -17,7 +17,7 @@ from rainlib.retrieval.scene import Scene
 
 NEEDED = ("19v", "19h", "37v", "37h")
 CUT_KGM2 = 0.18  # ours: with less cloud water under a freezing level of 4 km, a pixel is dry without a search
-DRY_PROBABILITY, DRY_SPREAD_MM_H = 0.005, 0.03  # of the radar matchups under that cut
+DRY_PROBABILITY, DRY_SPREAD_MM_H = 0.006, 0.04  # of the radar matchups under that cut
 WORST_CHI2 = 40.0  # ours: six sigmas in one signal, or over two in all of them
 CLOUD = FIRST_PATH + PATHS.index("cloud_water_path")
 

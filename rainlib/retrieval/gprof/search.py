@@ -76,7 +76,7 @@ def posterior(index: Index, observed: np.ndarray) -> tuple[np.ndarray, np.ndarra
 
 
 @kernel(fastmath=True, error_model="numpy")
-def _weighted_means(  # noqa: C901, PLR0912, PLR0913, PLR0917 (one loop nest: calls would treble the compilation)
+def _weighted_means(  # noqa: C901 (one loop nest: calls would treble the compilation)
     centres: np.ndarray,
     log_prior: np.ndarray,
     values: np.ndarray,

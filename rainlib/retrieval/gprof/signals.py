@@ -11,15 +11,14 @@ from rainlib.sensors import Instrument
 
 BANDS = ("10", "19", "37", "89")
 CHANNELS = tuple(band + side for band in BANDS for side in "vh")
-# Observation plus model error, one sigma. The proportions are judgements; tools/fit_gprof.py chooses their scale.
-ROOT_P_ERRORS = np.array([0.03, 0.035, 0.05, 0.12], np.float32)  # by band
-S_ERRORS_K = np.array([5.0, 4.0], np.float32)  # at 37 and 89 GHz, without scattering
+# Observation plus model error, one sigma. Ours, chosen against the GMI radar matchups.
+ROOT_P_ERRORS = np.array([0.1, 0.022, 0.085, 0.1], np.float32)  # by band
+S_ERRORS_K = np.array([10.0, 1.5], np.float32)  # at 37 and 89 GHz, without scattering
 S_RELATIVE_ERROR = 0.25
 LEVEL_ERROR_KM = 0.5
 OPAQUE_K = 273.0  # of a cloud that hides the sea (Petty 1994)
 LEAST_POLARISATION_K = 2.0  # of the clear sky, which a moist column all but removes at 89 GHz
 CLOUD_PER_DEPTH_KGM2 = 1.42  # cloud water is -1.42 ln P37 (Petty 1994)
-LEVEL, P10, P19, P37, P89, S37, S89 = range(7)
 
 
 def in_bands(instrument: Instrument, tb: np.ndarray) -> np.ndarray:
