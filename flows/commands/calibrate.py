@@ -53,4 +53,59 @@ def _thresholds(arguments: Namespace) -> int:
     return REJECTED if rejected else DONE
 
 
-_CALIBRATIONS = {"thresholds": (_add_thresholds_arguments, _thresholds)}
+def _add_best_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("tables", nargs="+", metavar="TABLE", help="a CSV table of radar matchups: a path or URL")
+    parser.add_argument("--sensor", required=True, metavar="NAME", help="the tables' instrument, such as gmi")
+    parser.add_argument("-o", "--out", required=True, metavar="FILE.json", help="the file to write: a path or URL")
+
+
+def _best(arguments: Namespace) -> int:
+    """Coefficients of rain_rate from radar matchups, for the setting best.coefficients."""
+    from rainlib import storage
+    from rainlib.calibration.best import calibrate_best
+    from rainlib.calibration.matchups import read_matchups
+    from rainlib.errors import UsageError
+    from rainlib.retrieval.best.network import format_networks
+    from rainlib.sensors import get_instrument
+
+    if storage.absolute_url(arguments.out) in map(storage.absolute_url, arguments.tables):
+        raise UsageError(f"{storage.public_url(arguments.out)} is one of the tables; write to another file")
+    calibration = calibrate_best(read_matchups(arguments.tables, get_instrument(arguments.sensor)))
+    storage.write_bytes(arguments.out, format_networks(calibration.networks))
+    say(f"Wrote {storage.public_url(arguments.out)}: {', '.join(each.form.name for each in calibration.networks)}")
+    say("Skill of rain_rate by surface and environment, cross-validated by day:")
+    for (surface, environment), skill in calibration.skill.items():
+        say(f"  {surface:6}{environment:9}{skill}")
+    return DONE
+
+
+def _add_database_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("tables", nargs="+", metavar="TABLE", help="a CSV table of radar matchups: a path or URL")
+    parser.add_argument("--sensor", required=True, metavar="NAME", help="the tables' instrument, such as gmi")
+    parser.add_argument("-o", "--out", required=True, metavar="FILE.nc", help="the file to write: a path or URL")
+
+
+def _database(arguments: Namespace) -> int:
+    """GPROF's ocean profiles from radar matchups, for the setting gprof.database."""
+    from rainlib.calibration.database import calibrate_database, write_database
+    from rainlib.calibration.matchups import read_matchups
+    from rainlib.errors import UsageError
+    from rainlib.sensors import get_instrument
+    from rainlib.storage import public_url
+
+    if not arguments.out.lower().endswith(".nc"):
+        raise UsageError(f"{public_url(arguments.out)}: the output must end in .nc")
+    database, skills = calibrate_database(read_matchups(arguments.tables, get_instrument(arguments.sensor)))
+    write_database(database, arguments.out)
+    say(f"Wrote {public_url(arguments.out)}: {database.profiles['prior'].size} profiles of {database.instrument.title}")
+    say("Skill of rain_rate_gprof over the ocean by environment, cross-validated by day:")
+    for environment, skill in skills.items():
+        say(f"  {environment:9}{skill}")
+    return DONE
+
+
+_CALIBRATIONS = {
+    "best": (_add_best_arguments, _best),
+    "database": (_add_database_arguments, _database),
+    "thresholds": (_add_thresholds_arguments, _thresholds),
+}

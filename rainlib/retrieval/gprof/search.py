@@ -7,7 +7,7 @@ import numpy as np
 
 from rainlib.kernels import kernel
 
-CELL_SIGMAS = 1.5  # profiles within one cell of this side merge
+CELL_SIGMAS = 2.0  # profiles within one cell of this side merge
 BOX = 32  # clusters in a box
 MOMENTS = 8  # values averaged for each pixel
 NEGLIGIBLE = 7.0  # a cluster whose log weight lies this far under the greatest is left out
