@@ -1,0 +1,86 @@
+"""The best estimate of a scene: the fitted networks where they apply, and the algorithms' mean elsewhere."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from rainlib.environment import SurfaceType
+from rainlib.retrieval.algorithm import Estimate
+from rainlib.retrieval.best.consensus import consensus, heavy_rate
+from rainlib.retrieval.best.features import view_of
+from rainlib.retrieval.best.network import LEAST_PROBABILITY, Network, Result, mixture, shipped_networks
+from rainlib.retrieval.best.transfer import carry_over, footprint_gain
+from rainlib.retrieval.gsmap.storms import ramp
+from rainlib.retrieval.quality import NOT_RETRIEVED, Quality, flag
+from rainlib.retrieval.registry import ALGORITHMS
+from rainlib.retrieval.scene import Scene
+from rainlib.sensors import get_instrument
+
+LOW_FREEZING_LEVEL_KM = 0.75  # about 278 K at the surface, the coldest scene that errors are fitted to
+BLOCK_PIXELS = 16384  # so that intermediate arrays stay in the processor's cache
+# The rest are ours.
+POSSIBLE = 0.02  # the algorithms' mean probability under which a pixel is dry without asking a network
+HEAVY_MM_H = (12.0, 25.0)  # physical rates over which they take over, since the matchups stop at 20 mm/h
+UNMATCHED_WIDENING = 1.2  # of the uncertainty on sounders, coasts and deserts
+CARRIED_WIDENING = 1.1  # of the uncertainty on an imager other than the one that was matched
+
+
+def best_estimate(
+    scene: Scene, estimates: Mapping[str, Estimate], networks: Sequence[Network] | None = None
+) -> Estimate:
+    """The estimate wherever an algorithm has one. Elsewhere ``quality`` says why there is none.
+
+    Only if every algorithm for the instrument ran are the ``networks`` used: by default the user's, then the shipped.
+    """
+    complete = all(name in estimates for name, each in ALGORITHMS.items() if each.applies_to(scene.instrument))
+    if networks is None:
+        own = scene.settings.best.coefficients
+        networks = (*(own.value if own else ()), *shipped_networks())
+    result = np.full((3, scene.screened.size), np.nan, np.float32)
+    usable = np.flatnonzero(scene.screened == 0)
+    for start in range(0, usable.size, BLOCK_PIXELS):
+        index = usable[start : start + BLOCK_PIXELS]
+        block = np.array(consensus(estimates, index))
+        if complete:
+            _refine(scene, estimates, index, block, networks)
+        for plane, values in zip(result, block, strict=True):
+            plane[index] = values
+    rate, uncertainty, probability = result.reshape(3, *scene.shape)
+    return Estimate(rate, uncertainty, probability, _quality(scene, estimates, rate))
+
+
+def _refine(
+    scene: Scene, estimates: Mapping[str, Estimate], index: np.ndarray, block: np.ndarray, networks: Sequence[Network]
+) -> None:
+    """Turn a block of the algorithms' mean, on (rate or uncertainty or probability, pixel), into the best estimate."""
+    surface, left = scene.environment.surface_type.take(index), block[2] >= POSSIBLE
+    for network in networks:
+        at = np.flatnonzero(left & (surface == int(network.form.surface_type)))
+        at = at[network.form.usable(scene, index[at])]
+        if at.size:
+            block[:, at] = _fitted(scene, index[at], network, heavy_rate(estimates, index[at]))
+            left[at] = False
+    block[1, left] *= UNMATCHED_WIDENING
+    block[0, block[2] < LEAST_PROBABILITY] = 0
+
+
+def _fitted(scene: Scene, index: np.ndarray, network: Network, physical: np.ndarray) -> Result:
+    form, reference = network.form, get_instrument(network.sensor)
+    features = carry_over(form.features(view_of(scene, index)), form, scene.instrument, reference)
+    probability, raining = network.predict(features)
+    raining *= footprint_gain(form, scene.instrument, reference)
+    heavy = ramp(physical, HEAVY_MM_H)
+    raining += heavy * np.maximum(physical - raining, 0)
+    rate, uncertainty, probability = mixture(probability + heavy * (1 - probability), raining, network.spread)
+    return rate, uncertainty * (1.0 if scene.instrument == reference else CARRIED_WIDENING), probability
+
+
+def _quality(scene: Scene, estimates: Mapping[str, Estimate], rate: np.ndarray) -> np.ndarray:
+    """Every algorithm's reasons where there is no rate, and elsewhere the cautions of the first that has one."""
+    reasons, cautions = scene.screened.copy(), np.zeros(scene.shape, np.uint16)
+    for estimate in reversed(list(estimates.values())):
+        np.copyto(cautions, estimate.quality, where=~np.isnan(estimate.rate))
+        reasons |= estimate.quality & np.uint16(NOT_RETRIEVED)
+    reasons |= flag((reasons == 0) | (not estimates), Quality.NO_ALGORITHM)
+    cautions |= flag(scene.environment.freezing_level < LOW_FREEZING_LEVEL_KM, Quality.LOW_FREEZING_LEVEL)
+    return np.where(np.isnan(rate), reasons, cautions)
