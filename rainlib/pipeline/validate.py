@@ -33,7 +33,7 @@ def validate_root(root: str, references: Sequence[str], settings: Settings) -> R
     urls = _find(references)
     unread = {url: known for url in urls if (known := _out_of_period(url, scope.period))}
     due = [url for url in urls if url not in unread]
-    log.info("Matching %d of %d reference files; the others are of another time", len(due), len(urls))
+    log.info("Reference files: %d found, %d to be read for this period", len(urls), len(due))
     totals: dict[str, Matched] = {}
     rejected: dict[str, str] = {}
     for result in chain(unread.values(), _matched(scope, due, settings)):
@@ -103,16 +103,19 @@ def _matched(scope: Scope, urls: list[str], settings: Settings) -> Iterator[Matc
 
 def _comparison(matched: Matched, scope: Scope, held: Period) -> Comparison:
     kind = KINDS[matched.kind]
-    notes = _method(kind.is_radar) if matched.matches else _why_none(matched, scope, held)
+    notes = _method(matched) if matched.matches else _why_none(matched, scope, held)
     files = sorted(matched.files)
     return Comparison(matched.kind, kind.title, files, matched.tally, matched.matches, matched.simulated, notes)
 
 
-def _method(is_radar: bool) -> list[str]:
+def _method(matched: Matched) -> list[str]:
     radar = f"The radar is averaged to footprints that it covers by {LEAST_COVER:.0%} within {LONGEST_GAP}."
+    nearest = "Each pixel is paired with the reference's nearest pixel of the same overpass."
+    rained = any(scores.hits + scores.misses for scores in matched.tally.scores.values())
     return [
-        radar if is_radar else "Each pixel is paired with the reference's nearest pixel of the same overpass.",
+        radar if KINDS[matched.kind].is_radar else nearest,
         f"Rain is a rate above {RAINING_MM_H} mm/h. Pixels without a retrieval are left out, and shown as missing.",
+        *([] if rained else ["The reference has no rain on these pixels, so bias and r say little."]),
     ]
 
 

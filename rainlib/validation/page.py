@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from html import escape
 
 from rainlib.validation.charts import surface_chart
-from rainlib.validation.report import Comparison, Report, comparison_figures
+from rainlib.validation.report import ALL_SURFACES, Comparison, Report, comparison_figures
 from rainlib.validation.tables import SIMULATED, TextTable, heading, tables_of
 from rainlib.version import __version__
 
@@ -51,9 +51,10 @@ def _section(comparison: Comparison) -> Iterator[str]:
     yield from (_text("p", note) for note in comparison.notes)
     yield from map(_table, tables_of(comparison))
     for surface, figures in comparison_figures(comparison)["surfaces"].items():
-        if surface in comparison.tally.joint:
+        joint = comparison.tally.joint.get(surface)
+        if joint is not None and (joint.any() or surface == ALL_SURFACES):
             title = surface.replace("_", " ").capitalize() + (" (simulated)" if comparison.simulated else "")
-            picture = b64encode(surface_chart(title, comparison.tally.joint[surface], figures)).decode()
+            picture = b64encode(surface_chart(title, joint, figures)).decode()
             yield f'<img alt="{escape(title)}: plots of the tables above" src="data:image/png;base64,{picture}">'
     files = comparison.files
     more = [f"and {len(files) - FILES_LISTED:,} more"] if len(files) > FILES_LISTED else []

@@ -70,6 +70,7 @@ def test_real_tmi_matches_real_gprof_and_neither_radar_cut(validate, real, data)
     assert "No overlap in space" in found["radar"]["notes"][0]
     assert "No overlap in time" in found["combined"]["notes"][0]
     assert result.stdout.count("no matches") == 2
+    assert "no rain on these pixels" in result.stdout
     assert "SIMULATED" not in result.stdout
 
 
