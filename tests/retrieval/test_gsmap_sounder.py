@@ -105,11 +105,11 @@ def test_any_temperatures_give_a_possible_estimate(values, angle, place):
     assert 0 <= result.probability <= 1
 
 
-def test_real_convection_over_brazil(data):
+@pytest.mark.parametrize("name", ["rain_rate", "rain_rate_gsmap"])
+def test_real_convection_over_brazil(data, name):
     result = real(data / "bufr" / "amse_55.bufr", data / "bufr" / "mhse_55.bufr")
-    rate = result.rain_rate.values
+    rate = result[name].values
     near = np.hypot(result.lat.values + 7.5, result.lon.values + 49.3) < 0.3
-    np.testing.assert_array_equal(rate, result.rain_rate_gsmap.values)
     assert np.isfinite(rate).sum() > 1000
     assert np.nanmax(rate[near]) > 3
     assert (rate > 0.2).sum() < np.isfinite(rate).sum() / 4

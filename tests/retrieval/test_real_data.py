@@ -1,4 +1,4 @@
-"""Skill on real observations. The coefficients were fitted to the GMI rows; tools/fit_liu.py cross-validates."""
+"""Skill on real observations. The coefficients were fitted to the GMI rows; docs/accuracy.md cross-validates."""
 
 import pytest
 
@@ -10,21 +10,28 @@ from tests.support.matchups import retrieve_table, score
 
 
 @pytest.mark.parametrize("environment", [True, False], ids=["given", "built-in"])
-def test_skill_against_the_radar(data, tmp_path, environment):
-    ocean, land = map(score(data, tmp_path, "rain_rate", environment).get, ("ocean", "land"))
+def test_liu_against_the_radar(data, tmp_path, environment):
+    ocean, land = map(score(data, tmp_path, "rain_rate_liu", environment).get, ("ocean", "land"))
     assert ocean["r"] >= 0.75
     assert abs(ocean["bias"]) <= 0.25
     assert ocean["ets"] >= 0.55
-    assert all(0.8 <= ratio <= 1.25 for ratio in ocean["error_over_stated"])
     assert land["r"] >= 0.5
     assert abs(land["bias"]) <= 0.25
     assert land["ets"] >= 0.45
     assert max(ocean["missing"], land["missing"]) < 0.02
 
 
-def test_liu_is_the_best_estimate(data):
-    rows = retrieve_table(data / "matchups" / "gmi_rate.csv", "gmi")
-    assert rows.rain_rate.equals(rows.rain_rate_liu)
+@pytest.mark.parametrize("environment", [True, False], ids=["given", "built-in"])
+def test_the_best_estimate_against_the_radar(data, tmp_path, environment):
+    ocean, land = map(score(data, tmp_path, "rain_rate", environment).get, ("ocean", "land"))
+    assert ocean["r"] >= 0.84
+    assert abs(ocean["bias"]) <= 0.08
+    assert ocean["ets"] >= 0.70
+    assert all(0.8 <= ratio <= 1.25 for ratio in ocean["error_over_stated"])
+    assert land["r"] >= 0.72
+    assert abs(land["bias"]) <= 0.15
+    assert land["ets"] >= 0.58
+    assert max(ocean["missing"], land["missing"]) < 0.02
 
 
 @pytest.mark.parametrize("environment", [True, False], ids=["given", "built-in"])

@@ -27,7 +27,8 @@ def pixel(*args, **options):
 def test_clear_is_dry_and_rain_is_wet(sensor, place, clear, raining):
     dry, wet = pixel(clear, place, sensor), pixel(raining, place, sensor)
     assert dry["rain_rate"] == dry["quality"] == wet["quality"] == 0
-    assert 4 < wet["rain_rate"] == wet["rain_rate_liu"] < 15
+    assert 4 < wet["rain_rate"] < 15
+    assert 4 < wet["rain_rate_liu"] < 15
     assert dry["rain_probability"] < 0.05 < 0.95 < wet["rain_probability"]
     assert 0 < dry["rain_rate_uncertainty"] < 0.4 < wet["rain_rate_uncertainty"] < wet["rain_rate"]
 

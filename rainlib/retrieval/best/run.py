@@ -4,12 +4,12 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from rainlib.environment import SurfaceType
 from rainlib.retrieval.algorithm import Estimate
 from rainlib.retrieval.best.consensus import consensus, heavy_rate
 from rainlib.retrieval.best.features import view_of
+from rainlib.retrieval.best.footprints import footprint_gain, gain_coefficients
 from rainlib.retrieval.best.network import LEAST_PROBABILITY, Network, Result, mixture, shipped_networks
-from rainlib.retrieval.best.transfer import carry_over, footprint_gain
+from rainlib.retrieval.best.transfer import carry_over
 from rainlib.retrieval.gsmap.storms import ramp
 from rainlib.retrieval.quality import NOT_RETRIEVED, Quality, flag
 from rainlib.retrieval.registry import ALGORITHMS
@@ -65,14 +65,28 @@ def _refine(
 
 
 def _fitted(scene: Scene, index: np.ndarray, network: Network, physical: np.ndarray) -> Result:
-    form, reference = network.form, get_instrument(network.sensor)
-    features = carry_over(form.features(view_of(scene, index)), form, scene.instrument, reference)
-    probability, raining = network.predict(features)
-    raining *= footprint_gain(form, scene.instrument, reference)
+    reference = get_instrument(network.sensor)
+    probability, raining = predict(scene, index, network)
+    carried = scene.instrument != reference
+    if carried and network.form.surface == "ocean":
+        coefficients = gain_coefficients(scene.instrument) - gain_coefficients(reference)
+        raining *= footprint_gain(raining, scene.environment.freezing_level.take(index), coefficients)
+    rate, uncertainty, probability = mixture(*with_heavy_rain(probability, raining, physical), network.spread)
+    return rate, uncertainty * (CARRIED_WIDENING if carried else 1.0), probability
+
+
+def predict(scene: Scene, index: np.ndarray, network: Network) -> tuple[np.ndarray, np.ndarray]:
+    """A network's probability and raining rate at flat indices, from what its own imager would have seen."""
+    features = network.form.features(view_of(scene, index))
+    return network.predict(carry_over(features, network.form, scene.instrument, get_instrument(network.sensor)))
+
+
+def with_heavy_rain(
+    probability: np.ndarray, raining: np.ndarray, physical: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Probability and raining rate, raised towards certainty and the physical rate where that is heavy."""
     heavy = ramp(physical, HEAVY_MM_H)
-    raining += heavy * np.maximum(physical - raining, 0)
-    rate, uncertainty, probability = mixture(probability + heavy * (1 - probability), raining, network.spread)
-    return rate, uncertainty * (1.0 if scene.instrument == reference else CARRIED_WIDENING), probability
+    return probability + heavy * (1 - probability), raining + heavy * np.maximum(physical - raining, 0)
 
 
 def _quality(scene: Scene, estimates: Mapping[str, Estimate], rate: np.ndarray) -> np.ndarray:

@@ -1,6 +1,5 @@
 """From one imager's features to another's, by the forward model. All of it is ours."""
 
-import math
 from functools import cache
 
 import numpy as np
@@ -18,7 +17,6 @@ RATES_MM_H, CLOUDS_KGM2 = (0.3, 30.0), (0.0, 0.3)
 VAPOUR_ERROR, WIND_ERROR_M_S, WARMTH_ERROR_K = 0.12, 2.0, {"ocean": 1.0, "land": 4.0}  # of the assumed environment
 NOISE_K = 0.6
 RIDGE = 0.003  # in variances; holds each feature to its namesake where the scenes say little
-FOOTPRINT_EXPONENT = 0.0  # wider footprints hide more rain; set on simulated scenes
 
 
 def carry_over(features: np.ndarray, form: Form, instrument: Instrument, reference: Instrument) -> np.ndarray:
@@ -27,14 +25,6 @@ def carry_over(features: np.ndarray, form: Form, instrument: Instrument, referen
         return features
     matrix = _regression(form, instrument, reference)
     return matrix[:, :-1] @ features + matrix[:, -1:]
-
-
-def footprint_gain(form: Form, instrument: Instrument, reference: Instrument) -> float:
-    """How much more rain the same signal means in this imager's footprints, which rain fills less evenly."""
-    if form.surface != "ocean":
-        return 1.0
-    areas = [math.prod(each.channel("19v").footprint_km) for each in (instrument, reference)]
-    return float((areas[0] / areas[1]) ** (FOOTPRINT_EXPONENT / 2))
 
 
 @cache
