@@ -19,7 +19,7 @@ from rainlib.sensors import get_instrument
 LOW_FREEZING_LEVEL_KM = 0.75  # about 278 K at the surface, the coldest scene that errors are fitted to
 BLOCK_PIXELS = 16384  # so that intermediate arrays stay in the processor's cache
 # The rest are ours.
-POSSIBLE = 0.02  # the algorithms' mean probability under which a pixel is dry without asking a network
+POSSIBLE = 0.04  # the algorithms' mean probability under which a pixel is dry without asking a network
 HEAVY_MM_H = (12.0, 25.0)  # physical rates over which they take over, since the matchups stop at 20 mm/h
 UNMATCHED_WIDENING = 1.2  # of the uncertainty on sounders, coasts and deserts
 CARRIED_WIDENING = 1.1  # of the uncertainty on an imager other than the one that was matched
@@ -36,32 +36,30 @@ def best_estimate(
     if networks is None:
         own = scene.settings.best.coefficients
         networks = (*(own.value if own else ()), *shipped_networks())
-    result = np.full((3, scene.screened.size), np.nan, np.float32)
-    usable = np.flatnonzero(scene.screened == 0)
-    for start in range(0, usable.size, BLOCK_PIXELS):
-        index = usable[start : start + BLOCK_PIXELS]
-        block = np.array(consensus(estimates, index))
-        if complete:
-            _refine(scene, estimates, index, block, networks)
-        for plane, values in zip(result, block, strict=True):
-            plane[index] = values
+    result = np.empty((3, scene.screened.size), np.float32)
+    for block in _blocks(scene.screened.size):
+        result[:, block] = consensus(estimates, block)
+    if complete:
+        _refine(scene, estimates, result, networks)
     rate, uncertainty, probability = result.reshape(3, *scene.shape)
     return Estimate(rate, uncertainty, probability, _quality(scene, estimates, rate))
 
 
-def _refine(
-    scene: Scene, estimates: Mapping[str, Estimate], index: np.ndarray, block: np.ndarray, networks: Sequence[Network]
-) -> None:
-    """Turn a block of the algorithms' mean, on (rate or uncertainty or probability, pixel), into the best estimate."""
-    surface, left = scene.environment.surface_type.take(index), block[2] >= POSSIBLE
+def _blocks(size: int) -> list[slice]:
+    return [slice(start, min(start + BLOCK_PIXELS, size)) for start in range(0, size, BLOCK_PIXELS)]
+
+
+def _refine(scene: Scene, estimates: Mapping[str, Estimate], result: np.ndarray, networks: Sequence[Network]) -> None:
+    """Turn the algorithms' mean, on (rate or uncertainty or probability, pixel), into the best estimate."""
+    left = np.flatnonzero(result[2] >= POSSIBLE)
     for network in networks:
-        at = np.flatnonzero(left & (surface == int(network.form.surface_type)))
-        at = at[network.form.usable(scene, index[at])]
-        if at.size:
-            block[:, at] = _fitted(scene, index[at], network, heavy_rate(estimates, index[at]))
-            left[at] = False
-    block[1, left] *= UNMATCHED_WIDENING
-    block[0, block[2] < LEAST_PROBABILITY] = 0
+        served = scene.environment.surface_type.take(left) == int(network.form.surface_type)
+        served[served] = network.form.usable(scene, left[served])
+        chosen, left = left[served], left[~served]
+        for index in (chosen[block] for block in _blocks(chosen.size)):
+            result[:, index] = _fitted(scene, index, network, heavy_rate(estimates, index))
+    result[1, left] *= UNMATCHED_WIDENING
+    np.copyto(result[0], 0, where=result[2] < LEAST_PROBABILITY)
 
 
 def _fitted(scene: Scene, index: np.ndarray, network: Network, physical: np.ndarray) -> Result:

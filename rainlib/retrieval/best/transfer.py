@@ -44,7 +44,8 @@ def _view(instrument: Instrument, surface: str) -> View:
     level, humidity, wind, emissivity, cloud = (
         random.uniform(*span, SCENES) for span in (LEVELS_KM, HUMIDITIES, WINDS_M_S, EMISSIVITIES, CLOUDS_KGM2)
     )
-    rate, errors = np.exp(random.uniform(*np.log(RATES_MM_H), SCENES)), random.normal(size=(3, SCENES))
+    least, most = np.log(RATES_MM_H)
+    rate, errors = np.exp(random.uniform(least, most, SCENES)), random.normal(size=(3, SCENES))
     vapour, warmth = humidity * tables.moist_column(level), tables.surface_temperature(level)
     every = FORMS["ocean"].channels
     names = [name for name in every if name in instrument.channel_names]
