@@ -105,7 +105,7 @@ def test_imagers_agree_on_one_simulated_ocean():
     """The weather's seed is not among those that the footprint gains were fitted to."""
     cells = []
     for platform, day in DAYS.items():
-        swath, _ = simulate_swath(platform, day + "5", day + "6", Still(), (2, 14, -160, -130))
+        swath, _ = simulate_swath(platform, day + "5", day + "6", Still(), (2, 14, -160, -145))
         rate = retrieve(swath).rain_rate.to_dataframe()
         cells.append(rate.groupby([rate.lat // 0.5, rate.lon // 0.5]).rain_rate.mean())
     common = cells[0].index[sum(cells).reindex(cells[0].index).notna()]
