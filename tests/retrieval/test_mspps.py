@@ -122,7 +122,7 @@ def test_ocean_rain_needs_cloud_water():
 
 
 def test_cloud_beside_sea_ice_is_not_called_rain():
-    icy = {"sea": 275.0, "vapour": 10.0, "place": (-55.0, 0.0)}
+    icy = {"sea": 276.5, "vapour": 10.0, "place": (-48.0, 0.0)}  # beyond the floes that the environment screens
     assert over_sea(0.1, **icy).rain_rate == 0
     result = over_sea(0.6, **icy)
     assert result.surface_type == SurfaceType.OCEAN

@@ -48,7 +48,8 @@ def nodes(file):
 def short(request, tmp_path_factory):
     """The platform, folder and file of twenty seconds."""
     folder = tmp_path_factory.mktemp(request.param)
-    [url] = simulate(folder, START, START + 20 * SECOND, [request.param], seed=3)
+    urls = simulate(folder, START, START + 20 * SECOND, [request.param], seed=3)
+    [url] = [url for url in urls if url.endswith(".HDF5")]  # a sounder also has its AMSU-A file
     return get_platform(request.param), folder, url
 
 
