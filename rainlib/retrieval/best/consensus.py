@@ -9,7 +9,7 @@ from rainlib.retrieval.algorithm import Estimate
 WEIGHTS = {"mspps": 0.25}  # ours, and 1 for the others: it gives no rate between 0 and 1 mm/h
 # The six-channel error models explain under a third of a pixel's difference from the radar (docs/accuracy.md).
 WIDENINGS = {"wilheit": 3.3}
-UNSATURATED = ("gsmap", "gprof")
+MOST_OVER_GPROF = 1.5  # ours: without 10 GHz, gsmap can read 50 mm/h under deep ice where the radar finds 5
 
 
 def consensus(estimates: Mapping[str, Estimate], block: slice) -> np.ndarray:
@@ -30,5 +30,6 @@ def consensus(estimates: Mapping[str, Estimate], block: slice) -> np.ndarray:
 
 
 def heavy_rate(estimates: Mapping[str, Estimate], index: np.ndarray) -> np.ndarray:
-    """The larger rate of the algorithms that do not saturate in a storm's core, at flat indices."""
-    return np.fmax.reduce([estimates[name].rate.take(index) for name in UNSATURATED], initial=0)
+    """The larger rate of the two algorithms that do not saturate in a storm's core, at flat indices."""
+    gsmap, gprof = (estimates[name].rate.take(index) for name in ("gsmap", "gprof"))
+    return np.nan_to_num(np.fmax(gprof, np.fmin(gsmap, MOST_OVER_GPROF * gprof)))
