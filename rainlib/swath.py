@@ -3,11 +3,14 @@
 ``tb(scan, pixel, channel)`` is float32 kelvin, NaN where unusable, and always has all of the instrument's channels in
 the instrument's order. ``lat``, ``lon`` and ``incidence_angle`` are float32 on ``(scan, pixel)``, NaN where unknown;
 ``scan_time(scan)`` is UTC. Imagers also have ``pct_min`` and ``pct_std``: the minimum and the standard deviation of
-the 85-89 GHz polarisation-corrected temperature among the finer samples inside the pixel.
+the 85-89 GHz polarisation-corrected temperature among the finer samples inside the pixel. A swath joined from
+granules has ``calibration(scan)``, a ``Calibration`` as float32 so that padding is NaN.
 
 Attributes: ``instrument``; ``platform`` where known; ``layout``, which is ``"scans"``, or ``"table"`` for unrelated
 pixels (one per scan) that have no neighbours; ``simulated``, 1 if any of it is not a real observation.
 """
+
+from enum import IntEnum
 
 import numpy as np
 import xarray as xr
@@ -30,6 +33,31 @@ ENVIRONMENT_FIELDS = (
     "sea_ice_fraction",
     "elevation",
 )
+ANCILLARY_GAP = "ancillary_gap"  # optional too: 1 where ancillary input was asked for and gave the pixel nothing
+
+
+class Calibration(IntEnum):
+    """Whose calibration the brightness temperatures have."""
+
+    UNKNOWN = 0
+    XCAL = 1
+    PPS_1B = 2
+    TRMM_1B11 = 3
+    RSS = 4
+    OPERATIONAL = 5
+
+
+_CALIBRATIONS = {
+    "1C": Calibration.XCAL,
+    "1B": Calibration.PPS_1B,
+    "1B11": Calibration.TRMM_1B11,
+    "AE_L2A": Calibration.RSS,
+    "BUFR": Calibration.OPERATIONAL,
+}
+
+
+def calibration_of(product: str | None) -> Calibration:
+    return _CALIBRATIONS.get(product or "", Calibration.UNKNOWN)
 
 
 def pct89(vertical: np.ndarray, horizontal: np.ndarray) -> np.ndarray:

@@ -9,16 +9,17 @@ import xarray as xr
 
 from rainlib import storage
 from rainlib.errors import AccessError, InputError, UsageError
-from rainlib.readers import companion
+from rainlib.readers import companion, limits
 from rainlib.readers.catalogue import Granule, overlaps
 from rainlib.readers.registry import read_granule
 from rainlib.sensors import Instrument, get_platform
-from rainlib.swath import PIXEL_DIMS, instrument_of, make_swath
+from rainlib.swath import PIXEL_DIMS, calibration_of, instrument_of, make_swath
 from rainlib.windows import WINDOW, window_of
 
 # Higher wins. 1C is intercalibrated and 1B and BUFR are not; 1C-R has had its high frequencies resampled.
+# 1B11 is the forerunner of 1B, and AE_L2A is calibrated to another standard than the other platforms' 1C.
 # Companions compete only with each other, and the climate record is the intercalibrated one.
-PRODUCT_RANK = {"1C": 3, "1C-R": 2, "1B": 1, "BUFR": 0, "AMSUA-FCDR": 1, "AMSUA-BUFR": 0}
+PRODUCT_RANK = {"1C": 4, "1C-R": 3, "1B": 2, "1B11": 1, "AE_L2A": 1, "BUFR": 0, "AMSUA-FCDR": 1, "AMSUA-BUFR": 0}
 SAME_SCAN_PERIODS = 0.5  # scans no further apart than this many periods are one observation
 
 Part = tuple[Granule, xr.Dataset]
@@ -35,6 +36,7 @@ class _Scan(NamedTuple):
 
 def load(granule: Granule) -> xr.Dataset:
     """Fetch and decode a granule, and check that it is what the catalogue took it for."""
+    limits.check_stored(granule.name, granule.size)
     content = storage.read_bytes(granule.url)
     try:
         swath = read_granule(content, granule.name)
@@ -55,7 +57,9 @@ def _check(granule: Granule, swath: xr.Dataset) -> None:
     if swath.sizes["pixel"] > (pixels := instrument_of(swath).pixels):
         raise InputError(granule.name, f"its scans have {swath.sizes['pixel']} pixels, and {platform} has {pixels}")
     time = swath["scan_time"].values
-    if time.size and not ((time >= granule.start) & (time < granule.end)).any():
+    if not time.size:
+        raise InputError(granule.name, "the granule has no scans")
+    if not ((time >= granule.start) & (time < granule.end)).any():
         raise InputError(granule.name, f"none of its scans lies in its stated time, {granule.start} to {granule.end}")
 
 
@@ -72,6 +76,8 @@ def assemble(window: np.datetime64, platform: str, parts: Sequence[Part]) -> tup
     hosts = _by_preference([part for part in parts if not part[0].is_companion])
     scans = _choose(window, instrument, hosts)
     swath = _join(window, instrument, hosts, scans)
+    calibrations = [calibration_of(part.attrs.get("product", granule.product)) for granule, part in hosts]
+    swath["calibration"] = "scan", np.array([calibrations[scan.part] for scan in scans], np.float32)
     used = [hosts[index] for index in {scan.part for scan in scans}]
     used += _add_companions(swath, window, [part for part in parts if part[0].is_companion])
     swath.attrs |= {"platform": platform, "simulated": int(any(part.attrs.get("simulated") for _, part in used))}

@@ -8,6 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from rainlib.readers.identity import Identity
+from rainlib.readers.legacy_names import OTHER_LEGACY_PRODUCT, parse_legacy_name
 from rainlib.sensors import PLATFORMS
 
 DAY_SECONDS = 86_400
@@ -50,7 +51,8 @@ _SUFFIXES = {
 _OTHER_SUFFIXES = frozenset(" ".join(_SUFFIXES.values()).split())
 _OTHER_NAMES = re.compile(r"readme|licen[cs]e|manifest|checksums?|(md5|sha\d+)sums?|_success|thumbs\.db")
 _SIMULATED_TRUTH = re.compile(r"truth\..+\.nc")
-_UNFINISHED_AWS_COPY = re.compile(r"\.(hdf5|h5|nc)\.[0-9a-f]{8}$")
+_COMPRESSION_SUFFIX = re.compile(r"\.(?:gz|bz2|z)$", re.IGNORECASE)
+_UNFINISHED_AWS_COPY = re.compile(r"\.(hdf5|h5|nc|gz|bz2|z)\.[0-9a-f]{8}$")
 
 
 def base_name(url: str) -> str:
@@ -61,16 +63,17 @@ def base_name(url: str) -> str:
 
 
 def parse_name(name: str) -> Identity | None:
-    """The identity in the name of a PPS or FCDR granule that rainlib reads, or None if the name does not give one.
+    """The identity in the name of a granule that rainlib reads, or None if the name does not give one.
 
     The date belongs to the start, and an earlier end falls on the next day. A name gives the last second, or minute,
     that holds a scan, so the exclusive end is that much later.
     """
+    name = _COMPRESSION_SUFFIX.sub("", name)
     if found := _PPS_GRANULE.fullmatch(name):
         return _pps_identity(found)
     if found := _FCDR_GRANULE.fullmatch(name):
         return _fcdr_identity(found)
-    return None
+    return parse_legacy_name(name)
 
 
 def fcdr_platform(satellite: str) -> str | None:
@@ -101,12 +104,13 @@ def _pps_identity(found: re.Match[str]) -> Identity | None:
 
 def is_not_granule(name: str) -> bool:
     """Whether the name alone rules a file out: hidden, unfinished, a side-car, a document or another product."""
-    name = name.lower()
+    name = _COMPRESSION_SUFFIX.sub("", name).lower()
     _, dot, suffix = name.rpartition(".")
     return bool(
         name.startswith(".")
         or (dot and suffix in _OTHER_SUFFIXES)
         or _OTHER_PPS_PRODUCT.match(name)
+        or OTHER_LEGACY_PRODUCT.match(name)
         or _OTHER_NAMES.fullmatch(name)
         or _SIMULATED_TRUTH.fullmatch(name)
         or _UNFINISHED_AWS_COPY.search(name)

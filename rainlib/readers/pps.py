@@ -1,5 +1,6 @@
-"""NASA PPS granules in HDF5: Level 1C of every instrument, and Level 1B of TMI."""
+"""NASA PPS granules in HDF5 or netCDF-4: Level 1C of every instrument, and Level 1B of TMI."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, BinaryIO
 
@@ -51,7 +52,7 @@ def read(file: BinaryIO, name: str) -> xr.Dataset | None:
             raise InputError(name, objection)
         platform, provenance = PLATFORMS[_platform_name(header)], _provenance(header)
         sampling = _open_sampling(hdf, name, header, platform.instrument)
-        swath = _read_swath(hdf, name, platform, provenance["product"], sampling) if sampling else _no_scans(platform)
+        swath = _read_swath(hdf, name, platform, provenance["product"], sampling) if sampling else no_scans(platform)
     return swath.assign_attrs(provenance, simulated=int(header.get("Simulated") == "YES"))
 
 
@@ -86,15 +87,26 @@ def _open_sampling(hdf: h5py.File, name: str, header: Header, instrument: Instru
     return reader if reader.time.size else None
 
 
-def _no_scans(platform: Platform) -> xr.Dataset:
+def no_scans(platform: Platform) -> xr.Dataset:
     instrument = platform.instrument
     plane, tb = np.empty((0, instrument.pixels)), np.empty((0, instrument.pixels, len(instrument.channels)))
     return make_swath(instrument, tb=tb, lat=plane, lon=plane, scan_time=[], platform=platform.name)
 
 
 def _read_swath(hdf: h5py.File, name: str, platform: Platform, product: str, sampling: GroupReader) -> xr.Dataset:
+    def scans_of(group: Group) -> Scans:
+        is_sampling = group == sampling_group(platform.instrument)
+        return (sampling if is_sampling else GroupReader(hdf, name, group, platform.instrument)).scans(product)
+
+    return join_groups(name, platform, scans_of, sampling.incidence_angle())
+
+
+def join_groups(name: str, platform: Platform, scans_of: Callable[[Group], Scans], angle: np.ndarray) -> xr.Dataset:
+    """The swath of a granule's groups, which are read one at a time. ``angle`` is the incidence at the pixels."""
     instrument = platform.instrument
-    pixels, angle = sampling.scans(product), sampling.incidence_angle()
+    pixels = scans_of(sampling_group(instrument))
+    if np.isnan(pixels.lat).all():
+        sampling.check_positions()
     if instrument.is_imager:
         angle[np.isnan(angle) & ~np.isnan(pixels.lat)] = instrument.incidence_deg
     tb = np.full((*pixels.lat.shape, len(instrument.channels)), np.nan, np.float32)
@@ -103,7 +115,7 @@ def _read_swath(hdf: h5py.File, name: str, platform: Platform, product: str, sam
         if horns[0] == sampling_group(instrument):
             values = pixels.values
         else:
-            samples = _read_horns(hdf, name, horns, instrument, product)
+            samples = _read_horns(name, horns, scans_of)
             values, spread = _onto_pixels(pixels, samples, horns[0], instrument)
             fields |= spread
         for index, channel in enumerate(channels):
@@ -128,10 +140,10 @@ def _horns_by_channels(instrument: Instrument) -> dict[tuple[str | None, ...], l
     return horns
 
 
-def _read_horns(hdf: h5py.File, name: str, horns: list[Group], instrument: Instrument, product: str) -> list[Scans]:
+def _read_horns(name: str, horns: list[Group], scans_of: Callable[[Group], Scans]) -> list[Scans]:
     """The samples of the groups that hold the same channels, less any that is dead, as AMSR-E's 89A from 2004."""
-    parts = [GroupReader(hdf, name, horn, instrument).scans(product) for horn in horns]
-    alive = [part for part in parts if any(np.isfinite(scan).any() for scan in part.values)] or parts[:1]
+    parts = [scans_of(horn) for horn in horns]
+    alive = [part for part in parts if any(np.isfinite(scan).any() for scan in part.values)] or parts[-1:]
     if len({part.lat.shape[1] for part in alive}) > 1:
         raise InputError(name, f"{' and '.join(horn.name for horn in horns)} differ in their number of pixels")
     return alive

@@ -1,6 +1,7 @@
 """Recognise a granule's format by its content and hand it to that format's module."""
 
 import io
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, BinaryIO, Protocol, cast
@@ -8,10 +9,11 @@ from typing import Any, BinaryIO, Protocol, cast
 import xarray as xr
 
 from rainlib.errors import InputError, RainlibError
-from rainlib.readers import bufr, fcdr, pps
+from rainlib.readers import bufr, compression, fcdr, hdf4, limits, pps
 from rainlib.readers.identity import Identity
 
 HEAD_BYTES = 512  # enough for any format's signature
+_WEB_PAGE = re.compile(rb"(?:\xef\xbb\xbf)?\s*(?:<.*)?<(?:!doctype html|html|head|body)\b", re.IGNORECASE | re.DOTALL)
 
 
 class Format(Protocol):
@@ -24,7 +26,7 @@ class Format(Protocol):
     def read(self, file: BinaryIO, name: str) -> xr.Dataset | None: ...
 
 
-FORMATS: tuple[Format, ...] = (pps, fcdr, bufr)
+FORMATS: tuple[Format, ...] = (pps, fcdr, hdf4, bufr)
 
 
 def read_granule(content: bytes, name: str) -> xr.Dataset:
@@ -32,8 +34,12 @@ def read_granule(content: bytes, name: str) -> xr.Dataset:
 
     Unusable content raises InputError and nothing else.
     """
+    limits.check_stored(name, len(content))
+    content = compression.expand(content, name)
     if not content:
         raise InputError(name, "the file is empty")
+    if _WEB_PAGE.match(content[:HEAD_BYTES]):
+        raise InputError(name, "it is a web page (HTML), such as a login page, not a granule; download it again")
     for form in _candidates(content[:HEAD_BYTES]):
         with _blaming_content(name):
             swath = form.read(io.BytesIO(content), name)
@@ -48,7 +54,15 @@ def identify(file: BinaryIO, name: str) -> Identity | None:
     A damaged file raises InputError. An error of the file object itself is raised as it came.
     """
     file.seek(0)
-    for form in _candidates(file.read(HEAD_BYTES)):
+    head = file.read(HEAD_BYTES)
+    if compression.is_compressed(head):
+        head = compression.expanded_head(head + file.read(compression.PEEK_BYTES), name, HEAD_BYTES)
+        if not _candidates(head):
+            return None
+        limits.check_stored(name, file.seek(0, io.SEEK_END))
+        file.seek(0)
+        file = io.BytesIO(compression.expand(file.read(), name))
+    for form in _candidates(head):
         file.seek(0)
         with _WatchedFile(file) as watched, _blaming_content(name):
             identity = form.identify(cast(BinaryIO, watched), name)

@@ -12,10 +12,10 @@ from rainlib.retrieval.level2 import retrieve_swath
 from rainlib.retrieval.registry import level2_variables, select_algorithms
 from rainlib.sensors import Instrument, get_instrument
 from rainlib.settings import Settings
-from rainlib.swath import ENVIRONMENT_FIELDS, PIXEL_DIMS, instrument_of, make_swath
+from rainlib.swath import ANCILLARY_GAP, ENVIRONMENT_FIELDS, PIXEL_DIMS, calibration_of, instrument_of, make_swath
 
 _REQUIRED = {"tb": (*PIXEL_DIMS, "channel"), "lat": PIXEL_DIMS, "lon": PIXEL_DIMS, "scan_time": ("scan",)}
-_OPTIONAL = ("incidence_angle", "pct_min", "pct_std", *ENVIRONMENT_FIELDS)
+_OPTIONAL = ("incidence_angle", "pct_min", "pct_std", ANCILLARY_GAP, *ENVIRONMENT_FIELDS)
 
 
 def retrieve(
@@ -83,6 +83,8 @@ def _inputs(swath: xr.Dataset, instrument: Instrument) -> dict[str, xr.Variable]
         tb = tb.reindex(channel=list(instrument.channel_names))
     inputs = {name: swath.variables[name] for name in _REQUIRED} | {"tb": tb.variable}
     plane = {dim: swath.sizes[dim] for dim in PIXEL_DIMS}
+    if "product" in swath.attrs:  # one granule
+        inputs["calibration"] = xr.Variable((), np.uint8(calibration_of(swath.attrs["product"]))).set_dims(plane)
     for name in _OPTIONAL:
         if name in swath.variables:
             inputs[name] = swath.variables[name].set_dims({**swath.variables[name].sizes, **plane})

@@ -4,10 +4,11 @@ import numpy as np
 import xarray as xr
 
 from rainlib.retrieval.best import best_estimate
+from rainlib.retrieval.quality import Quality, flag
 from rainlib.retrieval.registry import algorithms_for, level2_variables
 from rainlib.retrieval.scene import Scene
 from rainlib.settings import Settings
-from rainlib.swath import instrument_of
+from rainlib.swath import ANCILLARY_GAP, instrument_of
 from rainlib.windows import WINDOW_SECONDS
 
 
@@ -33,11 +34,23 @@ def retrieve_scene(scene: Scene) -> dict[str, np.ndarray]:
         "rain_rate": best.rate,
         "rain_rate_uncertainty": best.uncertainty,
         "rain_probability": best.probability,
-        "quality": best.quality,
+        "quality": best.quality | _ancillary_caution(scene.swath, best.rate),
         "freezing_level": scene.environment.freezing_level,
         "surface_type": scene.environment.surface_type,
         "incidence_angle": scene.swath["incidence_angle"].values,
+        "calibration": _calibration(scene.swath),
     }
+
+
+def _calibration(swath: xr.Dataset) -> np.ndarray:
+    """At each pixel, from a swath that gives it by scan, by pixel or not at all."""
+    given = swath.variables.get("calibration", xr.Variable((), np.nan)).fillna(int(Calibration.UNKNOWN))
+    return given.astype(np.uint8).set_dims(dict(swath["lat"].sizes)).values
+
+
+def _ancillary_caution(swath: xr.Dataset, rate: np.ndarray) -> np.ndarray:
+    gap = swath[ANCILLARY_GAP].values > 0 if ANCILLARY_GAP in swath else False
+    return flag(gap & ~np.isnan(rate), Quality.NO_ANCILLARY)
 
 
 def _scenes(swath: xr.Dataset) -> list[slice | np.ndarray]:

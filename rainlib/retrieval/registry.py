@@ -13,6 +13,7 @@ from rainlib.retrieval.quality import NO_PIXEL, Quality
 from rainlib.retrieval.wilheit import WILHEIT
 from rainlib.sensors import Instrument
 from rainlib.settings import Settings
+from rainlib.swath import Calibration
 from rainlib.variables import Variable, flag_attrs
 
 ALGORITHMS = {algorithm.name: algorithm for algorithm in (LIU, WILHEIT, GSMAP, GPROF, MSPPS)}
@@ -43,6 +44,7 @@ _CONTEXT = {
         extra={"standard_name": "quality_flag", **flag_attrs(Quality)},
     ),
     "incidence_angle": Variable("Earth incidence angle", "degree", extra={"standard_name": "sensor_zenith_angle"}),
+    "calibration": Variable("calibration of the input", dtype="uint8", fill=255, extra=flag_attrs(Calibration)),
 }
 
 
