@@ -12,7 +12,10 @@ import pandas as pd
 import xarray as xr
 
 from rainlib import storage
-from rainlib.errors import UsageError
+from rainlib.errors import InputError, UsageError
+from rainlib.readers import compression, limits
+from rainlib.readers.ancillary import find_ancillary
+from rainlib.readers.ancillary_fill import fill_environment
 from rainlib.readers.catalogue import why_alone
 from rainlib.readers.identity import is_companion
 from rainlib.readers.names import base_name, parse_name
@@ -41,7 +44,7 @@ def retrieve_file(source: str, out: str, sensor: str | None, settings: Settings)
     if out == storage.absolute_url(source):
         raise UsageError(f"{storage.public_url(out)}: the output would replace the input")
     swath, table = _read(source, sensor)
-    level2 = retrieve(swath, settings)
+    level2 = retrieve(_with_ancillary(swath, settings), settings)
     if suffix == ".csv":
         storage.write_bytes(out, format_table(table, level2) if table else _pixel_rows(level2))
     else:
@@ -52,7 +55,10 @@ def retrieve_file(source: str, out: str, sensor: str | None, settings: Settings)
 
 def _read(source: str, sensor: str | None) -> tuple[xr.Dataset, Table | None]:
     instrument = get_instrument(sensor) if sensor else None
-    content, name = storage.read_bytes(source), base_name(storage.public_url(source))
+    name = base_name(storage.public_url(source))
+    fs, path = storage.filesystem(source)
+    limits.check_stored(name, storage.with_retries(lambda: fs.size(path), source) or 0)
+    content = compression.expand(storage.read_bytes(source), name)
     if not content or parse_name(name) or any(form.recognises(content[:HEAD_BYTES]) for form in FORMATS):
         swath = read_granule(content, name)
         if instrument and instrument != instrument_of(swath):
@@ -65,6 +71,20 @@ def _read(source: str, sensor: str | None) -> tuple[xr.Dataset, Table | None]:
         raise UsageError(f"{name}: not a granule. If it is a table, give --sensor: one of {', '.join(INSTRUMENTS)}")
     table = read_table(content, name, instrument)
     return table.swath, table
+
+
+def _with_ancillary(swath: xr.Dataset, settings: Settings) -> xr.Dataset:
+    """A bad ancillary file is an error here: no later run would make up for it."""
+    if not settings.ancillary:
+        return swath
+    catalogue = find_ancillary(settings.ancillary)
+    for file in catalogue.files:
+        if file.rejected:
+            raise InputError(storage.public_url(file.url), file.rejected)
+    filled = fill_environment(swath, catalogue.for_times(swath["scan_time"].values))
+    if filled.rejected:
+        raise next(iter(filled.rejected.values()))
+    return filled.swath
 
 
 def _pixel_rows(level2: xr.Dataset) -> bytes:

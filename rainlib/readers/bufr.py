@@ -1,5 +1,6 @@
 """AMSU-A, AMSU-B and MHS in WMO BUFR. An AMSU-A file is a companion of the sounder on the same satellite."""
 
+import io
 from collections import defaultdict
 from typing import BinaryIO
 
@@ -7,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from rainlib.errors import InputError
+from rainlib.readers import limits
 from rainlib.readers.bufr_messages import START, atovs_messages
 from rainlib.readers.bufr_views import AMSUA, Sensor, Views, views_by_source
 from rainlib.readers.identity import Identity
@@ -36,6 +38,8 @@ def recognises(head: bytes) -> bool:
 
 def identify(file: BinaryIO, name: str) -> Identity | None:
     """No header speaks for the whole file, so every message is decoded."""
+    limits.check_stored(name, file.seek(0, io.SEEK_END))
+    file.seek(0)
     swath = read(file, name)
     if swath is None:
         return None

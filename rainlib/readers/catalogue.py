@@ -2,21 +2,24 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from rainlib import storage
-from rainlib.errors import InputError, MissingError
+from rainlib.errors import AccessError, InputError, MissingError
+from rainlib.readers import compression, dated
 from rainlib.readers.companion import LAG
 from rainlib.readers.identity import Identity, is_companion
-from rainlib.readers.listing import Entry, list_files
+from rainlib.readers.listing import Chooser, Entry, list_files
 from rainlib.readers.names import base_name, is_not_granule, parse_name
 from rainlib.readers.registry import identify
 from rainlib.sensors import get_platform
 from rainlib.windows import WINDOW_SECONDS
 
 HEADER_BLOCK_BYTES = 128 * 1024  # size of one ranged read while a file is identified
+SAMPLE_FILES = 2  # opened at most to learn the time of a folder in which no name gives it
 
 
 @dataclass(frozen=True, slots=True)
@@ -83,12 +86,14 @@ def scan_archive(
 ) -> Catalogue:
     """Find the granules of these platforms that share time with ``start <= t < end``.
 
+    A dated tree is listed only where the period needs it.
+
     A file is opened only if its name settles nothing. Those files go through ``mapper`` in one call, which may
     run anywhere and return its results in any order.
     """
     names = {get_platform(name).name for name in platforms or ()}
     catalogue = Catalogue()
-    for found in _findings(sources, mapper):
+    for found in _findings(sources, mapper, _chooser(start, end)):
         if found is None:
             catalogue.passed_over += 1
         elif isinstance(found, Rejection):
@@ -131,11 +136,27 @@ def why_alone(platform: str) -> str:
     return f"AMSU-A alone gives no Level-2 pixels: it only adds 23 and 31 GHz to {host} ({platform}) of the same time"
 
 
-def _findings(sources: Sequence[str], mapper: Mapper) -> Iterator[Finding]:
+def _chooser(start: np.datetime64 | None, end: np.datetime64 | None) -> Chooser:
+    reach = None if end is None else end + LAG  # a companion that starts just after the period still serves it
+    return lambda folders, sample: dated.needed(folders, start, reach, lambda folder: _times(sample(folder)))
+
+
+def _times(entries: list[Entry]) -> list[dated.Span]:
+    """The times of the granules among these files, from their names or else from the content of a few."""
+    if named := [identity for entry in entries if (identity := parse_name(base_name(entry.url)))]:
+        return [dated.Span(identity.start, identity.end) for identity in named]
+    for entry in entries[:SAMPLE_FILES]:
+        with suppress(AccessError):
+            if isinstance(found := _from_content(entry), Granule):
+                return [dated.Span(found.start, found.end)]
+    return []
+
+
+def _findings(sources: Sequence[str], mapper: Mapper, choose: Chooser) -> Iterator[Finding]:
     """One finding for each file, however many of the sources hold it."""
     seen: set[str] = set()
     unnamed = []
-    for entry in (entry for source in sources for entry in list_files(source)):
+    for entry in (entry for source in sources for entry in list_files(source, choose)):
         if entry.url in seen:
             continue
         seen.add(entry.url)
@@ -155,6 +176,9 @@ def _from_content(entry: Entry) -> Finding:
 
     def read() -> Identity | None:
         with fs.open(path, "rb", block_size=HEADER_BLOCK_BYTES, cache_type="blockcache") as file:
+            if not compression.is_compressed(file.read(compression.SIGNATURE_BYTES)):
+                return identify(file, base_name(entry.url))
+        with fs.open(path, "rb", cache_type="none") as file:  # it is needed whole, so not in small blocks
             return identify(file, base_name(entry.url))
 
     try:

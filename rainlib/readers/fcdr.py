@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from rainlib.errors import InputError
-from rainlib.readers import physical, pps
+from rainlib.readers import limits, physical, pps
 from rainlib.readers.identity import Identity
 from rainlib.readers.names import FCDR_PRODUCT, fcdr_platform, parse_name
 from rainlib.readers.sounder_swath import AMSUA_CHANNELS, AMSUA_PIXELS, identity_of, in_period, sounder_swath
@@ -93,6 +93,7 @@ def _variable(hdf: h5py.File, name: str, path: str) -> h5py.Dataset:
         raise InputError(name, f"{path} is missing, or is not an array of numbers")
     if variable.external or variable.is_virtual or variable.file != hdf:
         raise InputError(name, f"{path} keeps its values in another file")
+    limits.check_shape(name, f"a chunk of {path}", variable.chunks or ())
     return variable
 
 

@@ -9,6 +9,7 @@ MIB = 2**20
 MAX_STORED_BYTES = 1024 * MIB  # of a granule as it is kept; a half orbit of AMSR2 or AMSR-E is near 100 MB
 MAX_EXPANDED_BYTES = 1024 * MIB  # of a granule after decompression
 MAX_ARRAY_VALUES = 50_000_000  # in one array; an orbit of AMSR2 at 89 GHz has 4 million
+MAX_BUFR_VIEWS = 10_000_000  # in one file; a day of MHS has 2.9 million
 MAX_TABLE_ROWS = 10_000_000
 MAX_LINE_CHARACTERS = 1_000_000  # in one line of a table
 

@@ -2,9 +2,10 @@
 
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from glob import has_magic
+from functools import partial
+from glob import escape, has_magic
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,9 +13,10 @@ from fsspec.implementations.local import LocalFileSystem
 
 from rainlib import storage
 from rainlib.errors import AccessError, MissingError, UsageError
-from rainlib.readers.names import base_name, parse_name
+from rainlib.readers.names import base_name, is_not_granule, parse_name
 
 LISTING_THREADS = 16  # a dated tree has a folder a day, and each costs a round trip
+SAMPLE_LISTINGS = 6  # spent at most on finding files under one folder: enough for year, month, day and sensor
 _BUCKET_PROTOCOLS = ("s3://", "s3a://", "gs://", "gcs://", "az://", "abfs://")
 _TAG_KEYS = ("ETag", "etag", "LastModified", "Last-Modified", "last_modified", "mtime", "updated", "created")
 
@@ -30,10 +32,14 @@ class Entry(NamedTuple):
 
 
 Contents = tuple[list[Entry], list[str]]  # files, and paths of folders
+Chooser = Callable[[list[str], Callable[[str], list[Entry]]], list[str]]
 
 
-def list_files(source: str) -> Iterator[Entry]:
-    """Every file under a source, from a fresh listing. A glob that matches folders may give a file twice."""
+def list_files(source: str, choose: Chooser | None = None) -> Iterator[Entry]:
+    """Every file under a source, from a fresh listing. A glob that matches folders may give a file twice.
+
+    ``choose`` picks the subfolders to enter. It is also handed a function that finds a few files under a folder.
+    """
     if not source.strip():
         raise UsageError("the source is empty; give a file, a folder, a glob or a URL")
     fs, path = storage.filesystem(source)
@@ -48,6 +54,7 @@ def list_files(source: str) -> Iterator[Entry]:
             for files, below in pool.map(tree.contents, level):
                 yield from files
                 folders += below
+            folders = choose(folders, tree.sample) if choose else folders
 
 
 def _is_skipped(folder: str) -> bool:
@@ -62,6 +69,7 @@ class _Tree:
 
     def __init__(self, source: str, fs: Any, path: str) -> None:
         self.source, self.fs, self.path = source, fs, path.rstrip("/") or path
+        self._sampled: dict[str, Contents] = {}
         fs.invalidate_cache()
 
     def url(self, path: str) -> str:
@@ -82,10 +90,28 @@ class _Tree:
 
     def contents(self, folder: str) -> Contents:
         """What lies directly in a folder, which may have gone since its parent was listed."""
+        if folder in self._sampled:
+            return self._sampled[folder]
         try:
             return storage.with_retries(lambda: self._list(folder), self.url(folder))
         except MissingError:
             return [], []
+
+    def sample(self, folder: str) -> list[Entry]:
+        """The possible granules of the first folder at or under this one that has any, if it is soon found."""
+        waiting = [folder]
+        for _ in range(SAMPLE_LISTINGS):
+            if not waiting:
+                break
+            folder = waiting.pop()
+            try:
+                files, below = self._sampled[folder] = self.contents(folder)
+            except AccessError:  # it is an error only if the folder proves to be needed
+                continue
+            if files := [entry for entry in files if entry.size and not is_not_granule(base_name(entry.url))]:
+                return sorted(files)
+            waiting += sorted(below, reverse=True)
+        return []
 
     def _list(self, folder: str) -> Contents:
         files, folders = [], []
@@ -117,8 +143,9 @@ class _Tree:
 
     def _matches(self) -> Contents:
         """What a glob matches. With no match it is empty if the folder it starts from exists, else missing."""
-        base = re.split(r"[*?\[]", self.path, maxsplit=1)[0].rpartition("/")[0]
-        found = storage.with_retries(lambda: self.fs.glob(self.path, detail=True), self.source)
+        base = self._glob_base()
+        pattern = escape(base) + self.path.removeprefix(base)
+        found = storage.with_retries(lambda: self.fs.glob(pattern, detail=True), self.source)
         if not found and not self._in_bucket():
             self._itself(base or "/")
         files, folders = [], []
@@ -129,6 +156,13 @@ class _Tree:
                 files += more_files
                 folders += more_folders
         return files, folders
+
+    def _glob_base(self) -> str:
+        """The folder that a glob starts from. One that exists may have brackets in its name."""
+        literal = re.split(r"[*?]", self.path, maxsplit=1)[0].rpartition("/")[0]
+        while has_magic(literal) and not storage.with_retries(partial(self.fs.isdir, literal), self.source):
+            literal = literal.rpartition("/")[0]
+        return literal
 
     def _match(self, path: str, info: Info) -> Contents:
         if info["type"] == "directory":
