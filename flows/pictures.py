@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from rainlib import access
 from rainlib.errors import StoreError, UsageError
 from rainlib.level3.monthly import MONTHLY_VARIABLES, OFFSET_VARIABLES
 from rainlib.plot.budget import budget_figure
@@ -47,9 +48,10 @@ def draw(request: Request) -> None:
     kind = request.kind or _implied_kind(request)
     drawer, options = _KINDS[kind]
     for name, value in request._asdict().items():
-        if value is not None and name not in ("out", "root", "kind", "platform", *options):
+        if value is not None and name not in ("out", "root", "kind", "platform", "config", *options):
             raise UsageError(f"--{name.replace('_', '-')} does not apply to --kind {kind}")
-    drawer(request)
+    with access.using(Settings.load(request.config), request.root):
+        drawer(request)
 
 
 def _implied_kind(request: Request) -> str:
@@ -118,8 +120,9 @@ def _budget(request: Request) -> None:
 
 
 def _budget_settings(request: Request) -> Settings:
-    if request.config is not None or request.root is None:
-        return Settings.load(request.config)
+    settings = Settings.load(request.config)
+    if request.root is None or "wilheit" in settings.model_fields_set:
+        return settings
     return Settings.load(wilheit=Root(request.root).open().settings.get("wilheit"))
 
 
@@ -145,5 +148,5 @@ _KINDS = {
     "monthly": (_monthly, ("time", "variable")),
     "offsets": (_offsets, ("time", "variable", "channel")),
     "histogram": (_histogram, ("time", "channel", "at")),
-    "budget": (_budget, ("sensor", "freezing_level", "config")),
+    "budget": (_budget, ("sensor", "freezing_level")),
 }

@@ -29,5 +29,17 @@ class MissingError(AccessError):
     """A file or folder is not there."""
 
 
+class MissingBucketError(AccessError):
+    """A bucket is not there. Unlike a missing file, this is never taken for "nothing written yet"."""
+
+
+class DeniedError(AccessError):
+    """Storage refused a request for want of permission."""
+
+
+class ExpiredError(AccessError):
+    """Credentials or a signature have run out."""
+
+
 class StoreError(RainlibError):
     """The output root cannot take this run, or does not hold what was asked for."""

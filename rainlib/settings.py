@@ -4,15 +4,20 @@ import os
 import tomllib
 from datetime import date, datetime
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, field_validator, model_validator
 
+from rainlib import access
+from rainlib.access import AccessSettings
 from rainlib.errors import UsageError
 from rainlib.resources import ParsedBy, Resource
 from rainlib.sensors import get_platform
-from rainlib.urls import URL_PASSWORD
+from rainlib.urls import URL_PASSWORD, is_signed
 from rainlib.windows import parse_time
+
+_ACCESS = ("source_access", "out_access")
 
 
 def _time(value: Any) -> Any:
@@ -26,6 +31,8 @@ def _names(value: Any) -> Any:
 def _path(value: Any) -> Any:
     if isinstance(value, str) and URL_PASSWORD.search(value):
         raise ValueError("a URL must not hold a password; give credentials through the environment")
+    if isinstance(value, str) and is_signed(value):
+        raise ValueError("a signed URL cannot be a setting; give it as SOURCE of `rainlib run`, or to open_archive")
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
@@ -116,10 +123,11 @@ class Settings(Section):
 
     # These choose what is processed and how. All others shape stored values, so a root keeps them for good.
     OPERATIONAL: ClassVar[frozenset[str]] = frozenset(
-        {"sources", "out", "start", "end", "origin", "platforms", "workers", "scheduler", "batch_days", "wait_seconds"}
-    )
+        {"sources", "ancillary", "out", "start", "end", "origin", "platforms", "workers", "scheduler", "batch_days", "wait_seconds"}
+    ) | frozenset(_ACCESS)
 
     sources: Annotated[tuple[Url, ...], BeforeValidator(_several)] = Field((), description="Files, folders or URLs")
+    ancillary: Annotated[tuple[Url, ...], BeforeValidator(_several)] = Field((), description="ERA5 or OISST files")
     out: Url | None = Field(None, description="The root that holds the stores")
     start: Time | None = Field(None, description="Start of the period, UTC")
     end: Time | None = Field(None, description="End of the period, UTC, exclusive")
@@ -130,12 +138,26 @@ class Settings(Section):
     scheduler: str | None = Field(None, description="Address of a Dask scheduler to use instead")
     batch_days: int = Field(4, ge=1, le=31, description="Days processed between two updates of the ledger")
     wait_seconds: float = Field(600, ge=0, description="How long to wait for another run on the same root")
+    source_access: AccessSettings = Field(default_factory=AccessSettings)
+    out_access: AccessSettings = Field(default_factory=AccessSettings)
     best: BestSettings = Field(default_factory=BestSettings)
     gprof: GprofSettings = Field(default_factory=GprofSettings)
     gsmap: GsmapSettings = Field(default_factory=GsmapSettings)
     liu: LiuSettings = Field(default_factory=LiuSettings)
     map: MapSettings = Field(default_factory=MapSettings)
     wilheit: WilheitSettings = Field(default_factory=WilheitSettings)
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _with_access(cls, given: Any, validate: Any) -> Any:
+        """Files that settings name are read with the access that the same settings give."""
+        try:
+            sides = {name: AccessSettings.model_validate(given.get(name, {})) for name in _ACCESS}
+            context = access.using(SimpleNamespace(out=given.get("out"), **sides))
+        except (AttributeError, TypeError, ValidationError):  # validation proper names the fault
+            context = access.using(None)
+        with context:
+            return validate(given)
 
     @field_validator("platforms")
     @classmethod

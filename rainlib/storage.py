@@ -13,8 +13,9 @@ import fsspec
 import tenacity
 from fsspec.implementations.local import LocalFileSystem
 
-from rainlib.errors import AccessError, MissingError
-from rainlib.urls import URL_PASSWORD, public_url
+from rainlib import access
+from rainlib.errors import AccessError, DeniedError, ExpiredError, MissingBucketError, MissingError
+from rainlib.urls import URL_PASSWORD, WEB, public_url
 
 T = TypeVar("T")
 
@@ -26,6 +27,8 @@ _S3 = ("s3://", "s3a://")
 _LASTING = (FileNotFoundError, FileExistsError, PermissionError, IsADirectoryError, NotADirectoryError)
 _NETWORK_PACKAGES = ("aiohttp", "botocore", "aiobotocore", "urllib3")
 _NO_CREDENTIALS = ("NoCredentialsError", "PartialCredentialsError", "ProfileNotFound")
+_EXPIRED = ("ExpiredToken", "TokenRefreshRequired", "TokenRetrievalError", "UnauthorizedSSOTokenError")
+_UNEXPLAINED = ("400", "403")  # S3's answer to HEAD has no body, and so no cause
 
 
 def filesystem(url: str | os.PathLike[str]) -> tuple[fsspec.AbstractFileSystem, str]:
@@ -33,6 +36,11 @@ def filesystem(url: str | os.PathLike[str]) -> tuple[fsspec.AbstractFileSystem, 
     url = os.fspath(url)
     if url.startswith(_S3) and URL_PASSWORD.search(url):
         raise AccessError(f"{public_url(url)}: an S3 URL must not hold keys; give them through the environment")
+    if url.startswith(WEB):
+        from rainlib.web import WebFileSystem  # aiohttp is slow to import
+
+        signed = access.signed_form(url)
+        return WebFileSystem(signed=signed.get_secret_value() if signed else None), url
     try:
         return fsspec.core.url_to_fs(url, **storage_options(url))
     except (ImportError, ValueError) as error:
@@ -53,7 +61,7 @@ def storage_options(url: str) -> dict[str, Any]:
     if url.startswith(_S3):
         retries = {} if "AWS_MAX_ATTEMPTS" in os.environ else {"retries": {"total_max_attempts": S3_CLIENT_ATTEMPTS}}
         configured = fsspec.config.conf.get("s3", {}).get("config_kwargs", {})
-        return {"use_listings_cache": False, "config_kwargs": retries | configured}
+        return {"use_listings_cache": False, "config_kwargs": retries | configured} | access.s3_options(url)
     return {"use_listings_cache": False} if url.startswith(("gs://", "gcs://")) else {}
 
 
@@ -61,12 +69,22 @@ def is_transient(error: BaseException) -> bool:
     """Whether the same request may succeed later."""
     if isinstance(error, _LASTING) or type(error).__name__ in (*_NO_CREDENTIALS, "ParamValidationError"):
         return False
+    if _has_expired(error) or _s3_code(error) in ("400", "InvalidToken"):
+        return False
     if getattr(error, "errno", None) in (errno.EROFS, errno.ENOSPC, errno.ENAMETOOLONG):
         return False
     status = getattr(error, "status", None)
     if isinstance(status, int) and 400 <= status < 500:
         return status in (408, 429)
     return isinstance(error, OSError | TimeoutError) or _from_network(error)
+
+
+def _has_expired(error: BaseException) -> bool:
+    if type(error).__name__ in _EXPIRED or _s3_code(error) in _EXPIRED:
+        return True
+    if isinstance(error, PermissionError):
+        return error.filename is None and "expired" in str(error).lower()
+    return isinstance(error, RuntimeError) and "credentials are still expired" in str(error)
 
 
 def _from_network(error: BaseException) -> bool:
@@ -84,20 +102,35 @@ def with_retries(action: Callable[[], T], url: str, attempts: int | None = None)
     try:
         return retrying(action)
     except Exception as error:
-        if isinstance(error, OSError) or _from_network(error):
-            raise _explain(error, public_url(url)) from error
+        if isinstance(error, OSError) or _from_network(error) or _has_expired(error):
+            raise _explain(_with_cause(error, url), public_url(url)) from error
         raise
 
 
+def _with_cause(error: Exception, url: str) -> Exception:
+    """The error, or one that names expiry where S3 gave no cause and a listing of the same place does."""
+    if _s3_code(error) in _UNEXPLAINED and url.startswith(_S3):
+        fs, path = filesystem(url)
+        bucket, _, key = path.partition("/")
+        try:
+            fs.call_s3("list_objects_v2", Bucket=bucket, Prefix=key, MaxKeys=1)
+        except Exception as other:  # the first error stands, unless this one says more
+            return other if _has_expired(other) else error
+    return error
+
+
 def _explain(error: Exception, url: str) -> AccessError:
+    hint = f"; check {access.section_for(url)} in the settings" if url.startswith(_S3) else ""
     if isinstance(error, FileNotFoundError):
-        if "bucket does not exist" in str(error).lower():
-            return MissingError(f"{url}: the bucket does not exist")
+        if _s3_code(error) == "NoSuchBucket" or "bucket does not exist" in str(error).lower():
+            return MissingBucketError(f"{url}: the bucket does not exist")
         return MissingError(f"{url}: no such file or folder")
+    if _has_expired(error):
+        return ExpiredError(f"{url}: the credentials have expired; renew them and run again")
     if type(error).__name__ in _NO_CREDENTIALS:
-        return AccessError(f"{url}: no credentials were found ({error})")
-    if isinstance(error, PermissionError):
-        return AccessError(f"{url}: access was denied ({error.strerror or error})")
+        return AccessError(f"{url}: no credentials were found ({error}){hint}")
+    if isinstance(error, PermissionError) or _s3_code(error) == "InvalidToken":
+        return DeniedError(f"{url}: access was denied ({getattr(error, 'strerror', None) or error}){hint}")
     detail = re.sub(r"https?://[^\s'\"]+", lambda found: public_url(found[0]), str(error))
     return AccessError(f"{url}: could not be reached ({detail or type(error).__name__})")
 
@@ -105,6 +138,47 @@ def _explain(error: Exception, url: str) -> AccessError:
 def read_bytes(url: str, start: int | None = None, end: int | None = None, attempts: int | None = None) -> bytes:
     fs, path = filesystem(url)
     return with_retries(lambda: fs.cat_file(path, start=start, end=end), url, attempts)
+
+
+def read_parts(url: str, read: Callable[[Any], T], block_bytes: int) -> T:
+    """What ``read`` makes of an open file. A fault of storage stays one, even if ``read`` blames the content."""
+    fs, path = filesystem(url)
+
+    def attempt() -> T:
+        with fs.open(path, "rb", block_size=block_bytes, cache_type="blockcache") as file:
+            watched = _Watched(file)
+            try:
+                return read(watched)
+            finally:
+                if watched.fault:
+                    raise watched.fault from watched.fault.__cause__
+
+    return with_retries(attempt, url)
+
+
+class _Watched:
+    """An open file that remembers a failed read."""
+
+    def __init__(self, file: Any) -> None:
+        self._file = file
+        self.fault: Exception | None = None
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._file, name)
+
+    def read(self, size: int = -1) -> bytes:
+        return self._watch(self._file.read, size)
+
+    def readinto(self, buffer: Any) -> int:
+        return self._watch(self._file.readinto, buffer)
+
+    def _watch(self, method: Callable[[Any], T], argument: Any) -> T:
+        try:
+            return method(argument)
+        except Exception as error:
+            if isinstance(error, OSError) or _from_network(error) or _has_expired(error):
+                self.fault = error
+            raise
 
 
 def write_bytes(url: str, data: bytes, attempts: int | None = None) -> None:

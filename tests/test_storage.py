@@ -7,7 +7,7 @@ import pytest
 import s3fs
 
 from rainlib import storage
-from rainlib.errors import AccessError, MissingError
+from rainlib.errors import AccessError, MissingBucketError, MissingError
 from rainlib.store.root import Root
 from tests.support.servers import free_ports
 
@@ -89,7 +89,7 @@ def test_a_programming_error_is_not_disguised():
 
 
 def test_a_missing_bucket_is_named(s3):
-    with pytest.raises(MissingError, match="s3://absent/a: the bucket does not exist"):
+    with pytest.raises(MissingBucketError, match="s3://absent/a: the bucket does not exist"):
         storage.read_bytes("s3://absent/a")
 
 

@@ -17,7 +17,13 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def execute(arguments: Namespace) -> int:
-    return arguments.calibrate(arguments)
+    from rainlib import access
+    from rainlib.settings import BestSettings, GprofSettings, LiuSettings, Settings
+
+    # The file of settings may already name the table that is about to be made.
+    settings = Settings.load(arguments.config, best=BestSettings(), gprof=GprofSettings(), liu=LiuSettings())
+    with access.using(settings, arguments.out):
+        return arguments.calibrate(arguments)
 
 
 def _add_thresholds_arguments(parser: ArgumentParser) -> None:
@@ -57,6 +63,7 @@ def _add_best_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("tables", nargs="+", metavar="TABLE", help="a CSV table of radar matchups: a path or URL")
     parser.add_argument("--sensor", required=True, metavar="NAME", help="the tables' instrument, such as gmi")
     parser.add_argument("-o", "--out", required=True, metavar="FILE.json", help="the file to write: a path or URL")
+    parser.add_argument("--config", metavar="FILE.toml", help="settings, for their source_access and out_access")
 
 
 def _best(arguments: Namespace) -> int:
@@ -83,6 +90,7 @@ def _add_database_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("tables", nargs="+", metavar="TABLE", help="a CSV table of radar matchups: a path or URL")
     parser.add_argument("--sensor", required=True, metavar="NAME", help="the tables' instrument, such as gmi")
     parser.add_argument("-o", "--out", required=True, metavar="FILE.nc", help="the file to write: a path or URL")
+    parser.add_argument("--config", metavar="FILE.toml", help="settings, for their source_access and out_access")
 
 
 def _database(arguments: Namespace) -> int:

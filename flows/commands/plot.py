@@ -18,7 +18,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--at", metavar="LAT,LON", help="a place in the histogram's box")
     add("--sensor", metavar="NAME", help="the budget's instrument, such as amsre; then ROOT is not needed")
     add("--freezing-level", type=float, metavar="KM", help="of the budget (default: 4)")
-    add("--config", metavar="FILE.toml", help="the budget's settings (default: those of ROOT)")
+    add("--config", metavar="FILE.toml", help="out_access, and the budget's settings (default: those of ROOT)")
     add("-o", "--out", required=True, metavar="FILE.png", help="the picture")
 
 

@@ -9,15 +9,18 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help="a granule, or a table with time, lat, lon and tb_<channel>")
     parser.add_argument("--sensor", metavar="NAME", help="the instrument that a table is from, such as amsre")
     parser.add_argument("-o", "--out", required=True, metavar="OUT", help="a .csv, .nc or .zarr")
+    parser.add_argument("--ancillary", action="append", metavar="PATH", help="ERA5 or OISST files; may be repeated")
     parser.add_argument("--algorithms", metavar="A,B", help="only these algorithms")
     parser.add_argument("--config", metavar="FILE.toml", help="settings")
 
 
 def execute(arguments: Namespace) -> int:
+    from rainlib import access
     from rainlib.pipeline.single import retrieve_file
     from rainlib.settings import Settings
 
-    settings = Settings.load(arguments.config, algorithms=arguments.algorithms)
-    rate = retrieve_file(arguments.file, arguments.out, arguments.sensor, settings)["rain_rate"]
+    settings = Settings.load(arguments.config, algorithms=arguments.algorithms, ancillary=arguments.ancillary)
+    with access.using(settings, arguments.out):
+        rate = retrieve_file(arguments.file, arguments.out, arguments.sensor, settings)["rain_rate"]
     say(f"{int(rate.count())} of {rate.size} pixels retrieved, {int((rate > 0).sum())} with rain: {arguments.out}")
     return DONE

@@ -2,7 +2,7 @@
 
 from argparse import ArgumentParser, Namespace
 
-_SETTINGS = ("out", "start", "end", "platforms", "algorithms", "workers", "scheduler", "origin")
+_SETTINGS = ("out", "start", "end", "platforms", "algorithms", "workers", "scheduler", "origin", "ancillary")
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -11,6 +11,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--start", metavar="T", help="start of the period, UTC, such as 2005-07-25T03")
     parser.add_argument("--end", metavar="T", help="end of the period, exclusive")
     parser.add_argument("--platforms", metavar="A,B", help="only these platforms, such as aqua_amsre")
+    parser.add_argument("--ancillary", action="append", metavar="PATH", help="ERA5 or OISST files; may be repeated")
     parser.add_argument("--algorithms", metavar="A,B", help="only these algorithms")
     cluster = parser.add_mutually_exclusive_group()
     cluster.add_argument("--workers", type=int, metavar="N", help="processes of the local Dask cluster")
@@ -22,8 +23,10 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def execute(arguments: Namespace) -> int:
     from flows.launch import conclude, launch
+    from rainlib.access import hiding_signatures
     from rainlib.settings import Settings
 
     given = {name: getattr(arguments, name) for name in _SETTINGS}
-    settings = Settings.load(arguments.config, sources=arguments.sources or None, **given)
-    return conclude(launch(settings, arguments.debug, arguments.dry_run))
+    with hiding_signatures(arguments.sources) as sources:
+        settings = Settings.load(arguments.config, sources=sources or None, **given)
+        return conclude(launch(settings, arguments.debug, arguments.dry_run))

@@ -11,13 +11,14 @@ if TYPE_CHECKING:
     from rainlib.validation.report import Report
 
 _FOR_ROOTS = ("start", "end", "platforms", "workers", "scheduler")
-_FOR_TABLES = ("sensor", "algorithms", "config")
+_FOR_TABLES = ("sensor", "algorithms")
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("subjects", nargs="+", metavar="ROOT|TABLE.csv", help="one root, or matchup tables")
     parser.add_argument("--json", metavar="FILE", help="also write the scores as JSON")
     parser.add_argument("--html", metavar="FILE", help="also write one page with the scores and plots")
+    parser.add_argument("--config", metavar="FILE.toml", help="settings of access, and of the retrieval of tables")
     root = parser.add_argument_group("for a root")
     root.add_argument(
         "--against",
@@ -35,10 +36,18 @@ def add_arguments(parser: ArgumentParser) -> None:
     tables = parser.add_argument_group("for tables that are to be retrieved first")
     tables.add_argument("--sensor", metavar="NAME", help="the instrument that the tables are from, such as gmi")
     tables.add_argument("--algorithms", metavar="A,B", help="only these algorithms")
-    tables.add_argument("--config", metavar="FILE.toml", help="settings of the retrieval")
 
 
 def execute(arguments: Namespace) -> int:
+    from rainlib import access
+    from rainlib.settings import Settings
+
+    root = arguments.subjects[0] if arguments.against else None
+    with access.using(Settings.load(arguments.config), root, arguments.json, arguments.html):
+        return _validate(arguments)
+
+
+def _validate(arguments: Namespace) -> int:
     from rainlib import storage
     from rainlib.validation.report import figures
     from rainlib.validation.tables import text_lines

@@ -10,6 +10,7 @@ import dask.config
 import dask.system
 import distributed
 
+from rainlib.access import Carried
 from rainlib.errors import AccessError
 from rainlib.settings import Settings
 
@@ -48,7 +49,7 @@ class Cluster:
         return max(len(self.client.nthreads()), 1)
 
     def completed(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[tuple[Item, Result]]:
-        """Each item with its result, in the order in which they finish."""
+        """Each item with its result, in the order in which they finish. Each call has the caller's access."""
         waiting = iter(items)
         running: dict[distributed.Future, Item] = {}
         finished = distributed.as_completed(loop=self.client.loop)
@@ -56,7 +57,7 @@ class Cluster:
             while True:
                 room = max(TASKS_PER_WORKER * self.workers, FEWEST_IN_FLIGHT) - len(running)
                 for item in islice(waiting, max(room, 0)):
-                    future = self.client.submit(_Call(function, item), pure=False)
+                    future = self.client.submit(Carried(_Call(function, item)), pure=False)
                     running[future] = item
                     finished.add(future)
                 if not running:

@@ -9,16 +9,19 @@ from typing import TypeVar
 
 import numpy as np
 
+from rainlib import access
 from rainlib.errors import RainlibError, UsageError
 from rainlib.pipeline.cluster import Cluster
 from rainlib.pipeline.plan import MapJob, MonthJob, Offers, Period, Planner, WindowJob, hosted, offers_by_month
 from rainlib.pipeline.report import Monitor, Summary
 from rainlib.pipeline.writer import Writer
+from rainlib.readers.ancillary import AncillaryCatalogue, find_ancillary
 from rainlib.readers.catalogue import Catalogue, has_host, scan_archive, why_alone
 from rainlib.retrieval.registry import select_algorithms
 from rainlib.settings import Settings
-from rainlib.store.ledger import FileRecord, MonthRecord, Unidentified
+from rainlib.store.ledger import Document, FileRecord, MonthRecord, Unidentified
 from rainlib.store.root import Manifest, Root
+from rainlib.urls import public_url
 from rainlib.windows import label, parse_time, whole_windows
 
 log = logging.getLogger(__name__)
@@ -39,7 +42,7 @@ def check(settings: Settings) -> None:
 def process(settings: Settings, monitor: Monitor | None = None, dry_run: bool = False) -> Summary:
     """Bring a root up to date with the sources."""
     check(settings)
-    with Cluster(settings) as cluster:
+    with access.using(settings), Cluster(settings) as cluster:
         return _Run(settings, cluster, monitor or Monitor()).execute(dry_run)
 
 
@@ -52,6 +55,8 @@ class _Run:
         self.period = Period(*whole_windows(settings.start, settings.end))
         self.summary = Summary(out=self.root.url)
         self.offers: dict[str, Offers] = {}
+        self.ancillary = AncillaryCatalogue()
+        self.described = Document(f"{self.root.ledger.url}/ancillary.json", AncillaryCatalogue)
 
     def execute(self, dry_run: bool) -> Summary:
         self.summary.dry_run = dry_run
@@ -67,8 +72,9 @@ class _Run:
             self.summary.rejected = {item.url: item.reason for item in catalogue.rejected}
             return self.summary
         admit = partial(self.root.admit, self.settings, parse_time(first or self.root.open().origin))
+        news = bool(self.settings.ancillary) and self.monitor.stage("ancillary", self._find_ancillary)
         due_months, maps_due = self.monitor.stage("plan", lambda: self._survey(admit()))
-        if dry_run or not (due_months or self._unidentified(catalogue)):
+        if dry_run or not (due_months or news or self._unidentified(catalogue)):
             return self.summary
         with self.root.claim(self.settings.wait_seconds) as claim:
             manifest = admit()
@@ -81,6 +87,8 @@ class _Run:
                 self._work_through_months(due_months[start : start + MONTHS_AT_ONCE], writer)
             if unidentified := self._unidentified(catalogue):
                 self.root.ledger.unidentified.save(unidentified)
+            if news:
+                self.described.save(self.ancillary)
         return self.summary
 
     def _catalogue(self) -> Catalogue:
@@ -92,6 +100,17 @@ class _Run:
         log.info("Found %d granules", len(catalogue.granules))
         return catalogue
 
+    def _find_ancillary(self) -> bool:
+        """Catalogue the ancillary files, and name those newly found bad. Returns whether the ledger lacks any."""
+        known = self.described.load().files
+        self.ancillary = find_ancillary(self.settings.ancillary, known)
+        seen = {(file.url, file.key) for file in known}
+        new = [file for file in self.ancillary.files if (file.url, file.key) not in seen]
+        self.summary.rejected |= {file.url: file.rejected for file in new if file.rejected}
+        if not self.ancillary.files:
+            log.warning("No ancillary file was found in %s", ", ".join(map(public_url, self.settings.ancillary)))
+        return bool(new)
+
     def _nothing_found(self, catalogue: Catalogue) -> str:
         details = [f"{item.url}: {item.reason}" for item in catalogue.rejected]
         details += [f"{catalogue.outside} are of other periods or platforms"] if catalogue.outside else []
@@ -100,7 +119,7 @@ class _Run:
 
     def _survey(self, manifest: Manifest) -> tuple[list[str], int]:
         """The months with anything due, and about how many maps. Reads only, so a rerun needs no claim."""
-        planner = Planner(self.root, manifest, self.period)
+        planner = Planner(self.root, manifest, self.period, self.ancillary)
         recorded = set(filter(self.period.has_month, self.root.ledger.months()))
         due: Counter[str] = Counter()
         months, maps = [], 0
@@ -139,7 +158,7 @@ class _Run:
     def _work_through(self, month: str, writer: Writer) -> None:
         document = self.root.ledger.month(month)
         record = document.load()
-        planner = Planner(self.root, writer.manifest, self.period)
+        planner = Planner(self.root, writer.manifest, self.period, self.ancillary)
 
         def commit(write: Callable[[Sequence[Job], MonthRecord], None], jobs: Sequence[Job]) -> None:
             write(jobs, record)

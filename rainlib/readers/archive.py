@@ -9,10 +9,12 @@ import numpy as np
 import xarray as xr
 from dask.base import tokenize
 
+from rainlib import access
 from rainlib.errors import InputError, MissingError, UsageError
 from rainlib.readers.assemble import assemble, load, pad_scans
 from rainlib.readers.catalogue import Catalogue, Granule, by_window, has_host, scan_archive, why_alone
 from rainlib.sensors import get_platform
+from rainlib.settings import Settings
 from rainlib.storage import public_url
 from rainlib.windows import TimeLike, whole_windows
 
@@ -24,6 +26,8 @@ def open_archive(
     platform: str | None = None,
     start: TimeLike | None = None,
     end: TimeLike | None = None,
+    *,
+    settings: Settings | None = None,
 ) -> xr.Dataset:
     """Open one platform's brightness temperatures, lazily, with one Dask chunk for each three-hour window.
 
@@ -33,11 +37,13 @@ def open_archive(
     AMSU-A files among the sources give 23 and 31 GHz to the AMSU-B or MHS of their satellite.
 
     A granule with a standard name is not opened until its window is computed. One that proves unusable is named
-    in a warning and left out.
+    in a warning and left out. The ``source_access`` of ``settings`` holds for the listing and for the lazy reads.
     """
     sources = [os.fspath(one) for one in ([source] if isinstance(source, str | os.PathLike) else source)]
     first, last = whole_windows(start, end)
-    catalogue = scan_archive(sources, first, last, None if platform is None else [platform])
+    with access.using(settings), access.hiding_signatures(sources) as sources:
+        catalogue = scan_archive(sources, first, last, None if platform is None else [platform])
+        reader = access.Carried(_read_window)
     for rejection in catalogue.rejected:
         warnings.warn(f"{rejection.name}: {rejection.reason}; it is left out", stacklevel=2)
     platform = _only_platform(catalogue, sources)
@@ -48,7 +54,7 @@ def open_archive(
     }
     if not windows:
         raise MissingError(f"only AMSU-A was found in {', '.join(map(public_url, sources))}. {why_alone(platform)}")
-    return _lazy_dataset(get_platform(platform).name, windows)
+    return _lazy_dataset(get_platform(platform).name, windows, reader)
 
 
 def _only_platform(catalogue: Catalogue, sources: list[str]) -> str:
@@ -65,13 +71,13 @@ def _only_platform(catalogue: Catalogue, sources: list[str]) -> str:
     return platforms[0]
 
 
-def _lazy_dataset(platform: str, windows: dict[np.datetime64, list[Granule]]) -> xr.Dataset:
+def _lazy_dataset(platform: str, windows: dict[np.datetime64, list[Granule]], reader: access.Carried) -> xr.Dataset:
     """One task reads each window, and every variable's chunk is a view of its result."""
     jobs = np.fromiter(windows.items(), object, len(windows))
     inputs = (f"{window} {one.url} {one.size} {one.tag}" for window, group in windows.items() for one in group)
-    token = tokenize(platform, ascii("\n".join(inputs)))
+    token = tokenize(platform, reader, ascii("\n".join(inputs)))
     listed = da.from_array(jobs, chunks=1, name=f"granules-{token}")
-    read = da.blockwise(_read_window, "t", listed, "t", platform=platform, name=f"read-window-{token}", meta=jobs[:0])
+    read = da.blockwise(reader, "t", listed, "t", platform=platform, name=f"read-window-{token}", meta=jobs[:0])
 
     template, _ = assemble(next(iter(windows)), platform, [])
     sizes = {**template.sizes, "scan": get_platform(platform).instrument.scans_per_window}

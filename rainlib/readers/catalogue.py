@@ -182,7 +182,7 @@ def _from_content(entry: Entry) -> Finding:
             return identify(file, base_name(entry.url))
 
     try:
-        identity = storage.with_retries(read, entry.url)
+        identity = storage.read_parts(entry.url, lambda file: identify(file, base_name(entry.url)), HEADER_BLOCK_BYTES)
     except InputError as error:
         return Rejection(*entry, error.reason)
     except MissingError:  # gone since the listing, as a download's temporary file does

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 from fsspec.implementations.local import LocalFileSystem
 
 from rainlib import storage
+from rainlib.access import Carried
 from rainlib.errors import AccessError, MissingError, UsageError
 from rainlib.readers.names import base_name, is_not_granule, parse_name
 
@@ -51,7 +52,7 @@ def list_files(source: str, choose: Chooser | None = None) -> Iterator[Entry]:
         while level := sorted(set(folders) - seen):
             seen.update(level)
             folders = []
-            for files, below in pool.map(tree.contents, level):
+            for files, below in pool.map(Carried(tree.contents), level):
                 yield from files
                 folders += below
             folders = choose(folders, tree.sample) if choose else folders

@@ -16,6 +16,7 @@ from contextlib import suppress
 from typing import Self
 
 from rainlib import storage
+from rainlib.access import Carried
 from rainlib.errors import AccessError, MissingError, StoreError
 
 log = logging.getLogger(__name__)
@@ -34,7 +35,7 @@ class Claim:
         self._holder = {"token": uuid.uuid4().hex, "host": socket.gethostname(), "pid": os.getpid()}
         self._number = 0
         self._stop = threading.Event()
-        self._heart = threading.Thread(target=self._keep_alive, name="rainlib-claim", daemon=True)
+        self._heart = threading.Thread(target=Carried(self._keep_alive), name="rainlib-claim", daemon=True)
 
     def __enter__(self) -> Self:
         self._acquire()

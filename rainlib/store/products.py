@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from rainlib import storage
+from rainlib import access, storage
 from rainlib.errors import MissingError, StoreError, UsageError
 from rainlib.sensors import get_platform
+from rainlib.settings import Settings
 from rainlib.store.root import MERGED, PRODUCTS, Root, check_format
 from rainlib.store.steps import zarr_store
 from rainlib.windows import TimeLike, parse_time
@@ -20,6 +21,7 @@ def open_product(
     *,
     start: TimeLike | None = None,
     end: TimeLike | None = None,
+    settings: Settings | None = None,
     **options: Any,
 ) -> xr.Dataset:
     """Open one store of a root, lazily, with one Dask chunk per time step and platform.
@@ -29,11 +31,22 @@ def open_product(
         name: ``"merged_3h"``, ``"monthly"``, ``"offsets"`` or ``"l2/<platform>"``.
         start, end: Keep the steps that overlap this period; ``end`` is exclusive. On a long store this is much
             quicker than selecting afterwards.
+        settings: Its ``out_access`` says how to reach the root, now and when values are computed.
         options: Passed to ``xarray.open_zarr``, such as ``mask_and_scale=False`` to keep flags as integers.
     """
+    chunks = options.pop("chunks", "steps")
+    with access.using(settings, root):
+        dataset = _open(root, name, options)
+    dataset = _during(dataset, start, end)
+    if chunks != "steps":
+        return dataset if chunks is None else dataset.chunk(chunks)
+    markers = {name: dataset[name].variable.load() for name in ("complete", "revision", "time_bounds")}
+    return dataset.chunk({dim: 1 if dim in ("time", "platform") else -1 for dim in dataset.dims}).assign(markers)
+
+
+def _open(root: str | os.PathLike[str], name: str, options: dict[str, Any]) -> xr.Dataset:
     place = Root(root)
     url = place.store_url(_store_name(name))
-    chunks = options.pop("chunks", "steps")
     try:
         dataset = storage.with_retries(
             lambda: xr.open_zarr(zarr_store(url, read_only=True), chunks=None, consolidated=True, **options), url, 2
@@ -45,11 +58,7 @@ def open_product(
             raise
         raise StoreError(f"{url}: the store has no consolidated metadata; the run that makes it must finish") from None
     check_format(url, dataset.attrs.get("rainlib_format_version", 0))
-    dataset = _during(dataset, start, end)
-    if chunks != "steps":
-        return dataset if chunks is None else dataset.chunk(chunks)
-    markers = {name: dataset[name].variable.load() for name in ("complete", "revision", "time_bounds")}
-    return dataset.chunk({dim: 1 if dim in ("time", "platform") else -1 for dim in dataset.dims}).assign(markers)
+    return dataset
 
 
 def read_month_sums(root: str | os.PathLike[str], platform: str, month: TimeLike) -> dict[str, np.ndarray]:

@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 import zarr
 
-from rainlib.errors import StoreError, UsageError
+from rainlib.errors import MissingBucketError, StoreError, UsageError
 from rainlib.sensors import PLATFORMS
 from rainlib.settings import Settings
 from rainlib.store.ledger import FileRecord, InputRecord, MonthRecord, Unidentified, WindowRecord
@@ -82,7 +82,7 @@ def test_what_is_not_there_is_explained(root, place):
 
 
 def test_a_store_in_a_missing_bucket_is_named(s3):
-    with pytest.raises(StoreError, match=r"s3://absent/out.*no such store"):
+    with pytest.raises(MissingBucketError, match=r"s3://absent/out.*the bucket does not exist"):
         open_product("s3://absent/out")
 
 
