@@ -39,6 +39,8 @@ def read(file: BinaryIO, name: str) -> xr.Dataset | None:
             return None
         if granule.time.size:
             swath = pps.join_groups(name, granule.platform, granule.scans, granule.incidence_angle())
+            if np.isnan(swath["lat"].values).all():
+                raise InputError(name, "every position is missing or impossible")
         else:
             swath = pps.no_scans(granule.platform)
     return swath.assign_attrs(product=granule.product, version=granule.version)

@@ -98,15 +98,16 @@ def _read_swath(hdf: h5py.File, name: str, platform: Platform, product: str, sam
         is_sampling = group == sampling_group(platform.instrument)
         return (sampling if is_sampling else GroupReader(hdf, name, group, platform.instrument)).scans(product)
 
-    return join_groups(name, platform, scans_of, sampling.incidence_angle())
+    swath = join_groups(name, platform, scans_of, sampling.incidence_angle())
+    if np.isnan(swath["lat"].values).all():
+        sampling.check_positions()
+    return swath
 
 
 def join_groups(name: str, platform: Platform, scans_of: Callable[[Group], Scans], angle: np.ndarray) -> xr.Dataset:
     """The swath of a granule's groups, which are read one at a time. ``angle`` is the incidence at the pixels."""
     instrument = platform.instrument
     pixels = scans_of(sampling_group(instrument))
-    if np.isnan(pixels.lat).all():
-        sampling.check_positions()
     if instrument.is_imager:
         angle[np.isnan(angle) & ~np.isnan(pixels.lat)] = instrument.incidence_deg
     tb = np.full((*pixels.lat.shape, len(instrument.channels)), np.nan, np.float32)

@@ -15,7 +15,7 @@ from rainlib.settings import Settings
 from rainlib.swath import ANCILLARY_GAP, ENVIRONMENT_FIELDS, PIXEL_DIMS, calibration_of, instrument_of, make_swath
 
 _REQUIRED = {"tb": (*PIXEL_DIMS, "channel"), "lat": PIXEL_DIMS, "lon": PIXEL_DIMS, "scan_time": ("scan",)}
-_OPTIONAL = ("incidence_angle", "pct_min", "pct_std", ANCILLARY_GAP, *ENVIRONMENT_FIELDS)
+_OPTIONAL = ("incidence_angle", "pct_min", "pct_std", "calibration", ANCILLARY_GAP, *ENVIRONMENT_FIELDS)
 
 
 def retrieve(

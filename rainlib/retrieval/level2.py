@@ -8,7 +8,7 @@ from rainlib.retrieval.quality import Quality, flag
 from rainlib.retrieval.registry import algorithms_for, level2_variables
 from rainlib.retrieval.scene import Scene
 from rainlib.settings import Settings
-from rainlib.swath import ANCILLARY_GAP, instrument_of
+from rainlib.swath import ANCILLARY_GAP, Calibration, instrument_of
 from rainlib.windows import WINDOW_SECONDS
 
 

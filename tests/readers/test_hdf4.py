@@ -81,6 +81,7 @@ def test_one_file_records_its_calibration(tmp_path, arrays):
         ({"Latitude": (1_000_000, 208)}, "1000000 scans; the limit"),
         ({"lowResCh": (10, 104, 400_000)}, "the limit is 50,000,000 values"),
         ({"Longitude": (10, 19)}, r"Longitude has shape \(10, 19\)"),
+        ({"Latitude": np.full((10, 20), 123, np.float32)}, "every position is missing or impossible"),
         ({"Month": np.full(10, 13, np.int16)}, "no scan has a valid time"),
     ],
 )
