@@ -96,7 +96,8 @@ def _is_headless(gap: bytes) -> bool:
 
 def _sections(raw: bytes, name: str) -> list[bytes]:
     """Sections 1 to 4, of which the second is optional. Each begins with its length."""
-    sections, start = [], SECTION_0_BYTES
+    sections: list[bytes] = []
+    start = SECTION_0_BYTES
     while start < len(raw) - len(END) and len(sections) < 4:
         sections.append(raw[start : start + int.from_bytes(raw[start : start + 3], "big")])
         start += len(sections[-1])

@@ -5,7 +5,7 @@ import io
 import re
 from contextlib import suppress
 
-from isal import igzip, isal_zlib
+from isal import igzip, igzip_lib
 
 from rainlib.errors import InputError
 from rainlib.readers import limits
@@ -93,5 +93,5 @@ def _pour(content: bytes, sink: _Sink) -> None:
                 sink.check()
     except EOFError as error:
         raise InputError(sink.name, f"the file is truncated: its {method} stream ends early") from error
-    except (OSError, ValueError, isal_zlib.error) as error:
+    except (OSError, ValueError, igzip_lib.IsalError) as error:
         raise InputError(sink.name, f"the file is damaged: its {method} stream cannot be read ({error})") from error
