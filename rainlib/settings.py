@@ -1,6 +1,8 @@
 """The one typed settings object behind the command line, TOML files and flow parameters."""
 
+import codecs
 import os
+import re
 import tomllib
 from datetime import date, datetime
 from pathlib import Path
@@ -11,9 +13,10 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 
 from rainlib import access
 from rainlib.access import AccessSettings
-from rainlib.errors import UsageError
+from rainlib.errors import InputError, UsageError
 from rainlib.resources import ParsedBy, Resource
 from rainlib.sensors import get_platform
+from rainlib.text import decode_text
 from rainlib.urls import URL_PASSWORD, is_signed
 from rainlib.windows import parse_time
 
@@ -25,7 +28,12 @@ def _time(value: Any) -> Any:
 
 
 def _names(value: Any) -> Any:
-    return [name.strip().lower() for name in value.split(",") if name.strip()] if isinstance(value, str) else value
+    names = [name for name in value.split(",") if name.strip()] if isinstance(value, str) else value
+    return [_lower(name) for name in names] if isinstance(names, list | tuple) else names
+
+
+def _lower(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
 
 
 def _path(value: Any) -> Any:
@@ -107,6 +115,27 @@ class LiuSettings(Section):
     )
 
 
+class TableSettings(Section):
+    """What settles a CSV table that can be read in two ways."""
+
+    date_order: Annotated[Literal["dmy", "mdy", "ymd"] | None, BeforeValidator(_lower)] = Field(
+        None, description="The order of day, month and year in 03/04/2005"
+    )
+    decimal: Annotated[Literal["point", "comma"] | None, BeforeValidator(_lower)] = Field(
+        None, description="The decimal mark"
+    )
+    encoding: str | None = Field(None, description="The code page of a table that is not Unicode")
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        try:
+            "".encode(name or "utf-8")
+        except LookupError:
+            raise ValueError(f"{name!r} is not an encoding, such as cp1252") from None
+        return name and codecs.lookup(name).name
+
+
 class WilheitSettings(Section):
     """The error models of the six-channel retrieval (Jin 2005, section 4.3). They also set the channels' weights."""
 
@@ -123,7 +152,20 @@ class Settings(Section):
 
     # These choose what is processed and how. All others shape stored values, so a root keeps them for good.
     OPERATIONAL: ClassVar[frozenset[str]] = frozenset(
-        {"sources", "ancillary", "out", "start", "end", "origin", "platforms", "workers", "scheduler", "batch_days", "wait_seconds"}
+        {
+            "sources",
+            "ancillary",
+            "out",
+            "start",
+            "end",
+            "origin",
+            "platforms",
+            "workers",
+            "scheduler",
+            "batch_days",
+            "wait_seconds",
+            "table",
+        }
     ) | frozenset(_ACCESS)
 
     sources: Annotated[tuple[Url, ...], BeforeValidator(_several)] = Field((), description="Files, folders or URLs")
@@ -145,6 +187,7 @@ class Settings(Section):
     gsmap: GsmapSettings = Field(default_factory=GsmapSettings)
     liu: LiuSettings = Field(default_factory=LiuSettings)
     map: MapSettings = Field(default_factory=MapSettings)
+    table: TableSettings = Field(default_factory=TableSettings)
     wilheit: WilheitSettings = Field(default_factory=WilheitSettings)
 
     @model_validator(mode="wrap")
@@ -196,11 +239,25 @@ def _overlay(values: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
 
 def _read_toml(path: Path) -> dict[str, Any]:
     try:
-        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
+        text = decode_text(path.read_bytes(), str(path))
+        text = re.sub(r"(?m)^[\w.\- \t\xa0]+=[ \xa0]*", lambda key: key[0].replace("\xa0", " "), text)
+        return _plain_keys(tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n")))
+    except InputError as error:
+        raise UsageError(str(error)) from None
     except OSError as error:
         raise UsageError(f"{path}: {error.strerror}") from None
     except ValueError as error:
         raise UsageError(f"{path}: not valid TOML ({error})") from None
+
+
+def _plain_keys(values: dict[str, Any]) -> dict[str, Any]:
+    """Keys in lower case, with underscores for the hyphens of flags."""
+    plain: dict[str, Any] = {}
+    for key, value in values.items():
+        if (name := key.strip().lower().replace("-", "_")) in plain:
+            raise ValueError(f"{name} is set twice")
+        plain[name] = _plain_keys(value) if isinstance(value, dict) else value
+    return plain
 
 
 def _describe(problem: Any) -> str:

@@ -8,16 +8,20 @@ from datetime import UTC, date, datetime
 
 import numpy as np
 
+from rainlib import dates
 from rainlib.errors import UsageError
 
 WINDOW_SECONDS = 3 * 3600
 WINDOW = np.timedelta64(WINDOW_SECONDS, "s")
 
+YEAR_MONTH = re.compile(r"(?P<year>\d{4})[-/. ](?P<month>\d\d?|[A-Za-z]+)")
+MONTH_YEAR = re.compile(r"(?P<month>\d\d?|[A-Za-z]+)[-/. ](?P<year>\d{4})")
+
 TimeLike = str | date | datetime | np.datetime64
 
 
 def parse_time(value: TimeLike) -> np.datetime64:
-    """Read an ISO 8601 time, to the second. ``2003`` and ``2003-07`` mean their first instant; no zone means UTC."""
+    """Read a time, to the second. ``2003`` and ``2003-07`` mean their first instant; no zone means UTC."""
     if isinstance(value, str):
         value = _from_text(value)
     if isinstance(value, datetime) and value.tzinfo is not None:
@@ -27,12 +31,18 @@ def parse_time(value: TimeLike) -> np.datetime64:
 
 def _from_text(text: str) -> datetime:
     whole = text.strip()
-    if re.fullmatch(r"\d{4}(-\d\d)?", whole):
-        whole = f"{whole}-01-01"[:10]
-    try:
-        return datetime.fromisoformat(whole)
-    except ValueError:
-        raise UsageError(f"{text!r} is not a time; write it like 2005, 2005-07-25 or 2005-07-25T03:00") from None
+    if re.fullmatch(r"\d{4}", whole):
+        whole += "-01-01"
+    elif month := YEAR_MONTH.fullmatch(whole) or MONTH_YEAR.fullmatch(whole):
+        whole = f"{month['year']}-{month['month']}-01"
+    found = dates.readings(whole)
+    times = [found["dmy"]] if "dmy" in found and dates.is_dotted(whole) else sorted(set(found.values()))
+    if not times:
+        raise UsageError(f"{text!r} is not a time; write it like 2005, 2005-07-25 or 2005-07-25T03:00")
+    if len(times) > 1:
+        choices = " or ".join(time.isoformat().removesuffix("T00:00:00") for time in times)
+        raise UsageError(f"{text!r} is ambiguous, as day and month can change places; write {choices}")
+    return times[0]
 
 
 def window_of(time: np.datetime64) -> np.datetime64:

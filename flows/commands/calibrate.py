@@ -1,8 +1,13 @@
 """Build tables from your own data, for a setting to name."""
 
 from argparse import SUPPRESS, ArgumentParser, Namespace
+from typing import TYPE_CHECKING
 
 from flows.console import DONE, REJECTED, complain, say
+from flows.table_options import add_table_options, table_options
+
+if TYPE_CHECKING:
+    from rainlib.calibration.matchups import Matchups
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -59,10 +64,20 @@ def _thresholds(arguments: Namespace) -> int:
     return REJECTED if rejected else DONE
 
 
+def _matchups(arguments: Namespace) -> "Matchups":
+    from rainlib.calibration.matchups import read_matchups
+    from rainlib.sensors import get_instrument
+    from rainlib.settings import Settings
+
+    settings = Settings.load(table=table_options(arguments))
+    return read_matchups(arguments.tables, get_instrument(arguments.sensor), settings.table)
+
+
 def _add_best_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("tables", nargs="+", metavar="TABLE", help="a CSV table of radar matchups: a path or URL")
     parser.add_argument("--sensor", required=True, metavar="NAME", help="the tables' instrument, such as gmi")
     parser.add_argument("-o", "--out", required=True, metavar="FILE.json", help="the file to write: a path or URL")
+    add_table_options(parser)
     parser.add_argument("--config", metavar="FILE.toml", help="settings, for their source_access and out_access")
 
 
@@ -70,14 +85,12 @@ def _best(arguments: Namespace) -> int:
     """Coefficients of rain_rate from radar matchups, for the setting best.coefficients."""
     from rainlib import storage
     from rainlib.calibration.best import calibrate_best
-    from rainlib.calibration.matchups import read_matchups
     from rainlib.errors import UsageError
     from rainlib.retrieval.best.network import format_networks
-    from rainlib.sensors import get_instrument
 
     if storage.absolute_url(arguments.out) in map(storage.absolute_url, arguments.tables):
         raise UsageError(f"{storage.public_url(arguments.out)} is one of the tables; write to another file")
-    calibration = calibrate_best(read_matchups(arguments.tables, get_instrument(arguments.sensor)))
+    calibration = calibrate_best(_matchups(arguments))
     storage.write_bytes(arguments.out, format_networks(calibration.networks))
     say(f"Wrote {storage.public_url(arguments.out)}: {', '.join(each.form.name for each in calibration.networks)}")
     say("Skill of rain_rate by surface and environment, cross-validated by day:")
@@ -90,20 +103,19 @@ def _add_database_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("tables", nargs="+", metavar="TABLE", help="a CSV table of radar matchups: a path or URL")
     parser.add_argument("--sensor", required=True, metavar="NAME", help="the tables' instrument, such as gmi")
     parser.add_argument("-o", "--out", required=True, metavar="FILE.nc", help="the file to write: a path or URL")
+    add_table_options(parser)
     parser.add_argument("--config", metavar="FILE.toml", help="settings, for their source_access and out_access")
 
 
 def _database(arguments: Namespace) -> int:
     """GPROF's ocean profiles from radar matchups, for the setting gprof.database."""
     from rainlib.calibration.database import calibrate_database, write_database
-    from rainlib.calibration.matchups import read_matchups
     from rainlib.errors import UsageError
-    from rainlib.sensors import get_instrument
     from rainlib.storage import public_url
 
     if not arguments.out.lower().endswith(".nc"):
         raise UsageError(f"{public_url(arguments.out)}: the output must end in .nc")
-    database, skills = calibrate_database(read_matchups(arguments.tables, get_instrument(arguments.sensor)))
+    database, skills = calibrate_database(_matchups(arguments))
     write_database(database, arguments.out)
     say(f"Wrote {public_url(arguments.out)}: {database.profiles['prior'].size} profiles of {database.instrument.title}")
     say("Skill of rain_rate_gprof over the ocean by environment, cross-validated by day:")

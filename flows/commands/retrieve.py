@@ -3,6 +3,7 @@
 from argparse import ArgumentParser, Namespace
 
 from flows.console import DONE, say
+from flows.table_options import add_table_options, table_options
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -12,6 +13,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--ancillary", action="append", metavar="PATH", help="ERA5 or OISST files; may be repeated")
     parser.add_argument("--algorithms", metavar="A,B", help="only these algorithms")
     parser.add_argument("--config", metavar="FILE.toml", help="settings")
+    add_table_options(parser)
 
 
 def execute(arguments: Namespace) -> int:
@@ -19,7 +21,9 @@ def execute(arguments: Namespace) -> int:
     from rainlib.pipeline.single import retrieve_file
     from rainlib.settings import Settings
 
-    settings = Settings.load(arguments.config, algorithms=arguments.algorithms, ancillary=arguments.ancillary)
+    settings = Settings.load(
+        arguments.config, algorithms=arguments.algorithms, ancillary=arguments.ancillary, table=table_options(arguments)
+    )
     with access.using(settings, arguments.out):
         rate = retrieve_file(arguments.file, arguments.out, arguments.sensor, settings)["rain_rate"]
     say(f"{int(rate.count())} of {rate.size} pixels retrieved, {int((rate > 0).sum())} with rain: {arguments.out}")

@@ -5,6 +5,7 @@ from argparse import ArgumentParser, Namespace
 from typing import TYPE_CHECKING
 
 from flows.console import DONE, REJECTED, complain, say
+from flows.table_options import TABLE_OPTIONS, add_table_options, table_options
 from rainlib.errors import UsageError
 
 if TYPE_CHECKING:
@@ -36,6 +37,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     tables = parser.add_argument_group("for tables that are to be retrieved first")
     tables.add_argument("--sensor", metavar="NAME", help="the instrument that the tables are from, such as gmi")
     tables.add_argument("--algorithms", metavar="A,B", help="only these algorithms")
+    add_table_options(parser)
 
 
 def execute(arguments: Namespace) -> int:
@@ -70,7 +72,7 @@ def _of_root(arguments: Namespace) -> "Report":
     from rainlib.pipeline.validate import validate_root
     from rainlib.settings import Settings
 
-    _refuse(arguments, _FOR_TABLES, "is for tables, not for a root")
+    _refuse(arguments, (*_FOR_TABLES, *TABLE_OPTIONS), "is for tables, not for a root")
     if len(arguments.subjects) > 1:
         raise UsageError("give one root, and its references after --against")
     settings = Settings.load(**{name: getattr(arguments, name) for name in _FOR_ROOTS})
@@ -84,14 +86,14 @@ def _of_tables(arguments: Namespace) -> "Report":
     _refuse(arguments, _FOR_ROOTS, "is for a root, which needs --against")
     if not arguments.sensor:
         _refuse(arguments, _FOR_TABLES, "needs --sensor")
-    settings = Settings.load(arguments.config, algorithms=arguments.algorithms)
+    settings = Settings.load(arguments.config, algorithms=arguments.algorithms, table=table_options(arguments))
     return validate_tables(arguments.subjects, arguments.sensor, settings)
 
 
 def _refuse(arguments: Namespace, options: tuple[str, ...], reason: str) -> None:
     for option in options:
         if getattr(arguments, option) is not None:
-            raise UsageError(f"--{option} {reason}")
+            raise UsageError(f"--{option.replace('_', '-')} {reason}")
 
 
 def _check_outputs(arguments: Namespace) -> None:

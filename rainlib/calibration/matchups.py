@@ -1,7 +1,7 @@
 """Tables of pixels matched with a radar, weighted to the real frequency of rain."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from os import PathLike, fspath
 
 import numpy as np
@@ -11,14 +11,14 @@ from rainlib import storage
 from rainlib.environment import estimate_environment
 from rainlib.errors import InputError, UsageError
 from rainlib.readers.table import Table, read_table
-from rainlib.readers.table_text import parse_number
 from rainlib.sensors import Instrument
+from rainlib.settings import TableSettings
 from rainlib.swath import ENVIRONMENT_FIELDS
 
 WET_SHARE = {"ocean": 0.075, "land": 0.05, "coast": 0.06}  # CMAP's mean rain over the GMI tables' mean raining rate
 COLDEST_K = 278.0  # colder scenes may hold snow, which the radar gives no rate for
 OCEAN_BELOW, LAND_ABOVE = 0.01, 0.99  # shares of land
-HEAVIEST_MM_H = 1000.0  # beyond it, and under 0, a radar's rate is a fill value
+HEAVIEST_MM_H = 999.0  # from it, and under 0, a radar's rate is a fill value
 
 
 @dataclass(frozen=True)
@@ -30,16 +30,23 @@ class Matchups:
     day: np.ndarray  # datetime64[D]
     surface: np.ndarray  # a key of WET_SHARE
     weight: np.ndarray  # sums to 1 on a surface with wet and dry rows; 0 in cold scenes and on sea ice
+    columns: Mapping[str, np.ndarray] = field(default_factory=dict)  # further numbers that were asked for
 
 
-def read_matchups(paths: Sequence[str | PathLike[str]], instrument: Instrument) -> Matchups:
+def read_matchups(
+    paths: Sequence[str | PathLike[str]],
+    instrument: Instrument,
+    settings: TableSettings | None = None,
+    extra: Callable[[str], bool] | None = None,
+) -> Matchups:
     """Read CSV tables, by path or URL, that have ``radar_rain_rate`` or ``radar_class`` besides a table's columns.
 
     A row of class "dry" has no rain. Other rows without a rate are left out, as are those without time or position.
+    ``extra`` chooses further columns of numbers by name, among those that every table has.
     """
     if not paths:
         raise UsageError("give at least one matchup table")
-    tables, rates = zip(*(_read(fspath(path), instrument) for path in paths), strict=True)
+    tables, rates = zip(*(_read(fspath(path), instrument, settings) for path in paths), strict=True)
     swath, radar = _join([table.swath for table in tables]), np.concatenate(rates)
     known = np.isfinite(radar + swath["lat"].values[:, 0]) & ~np.isnat(swath["scan_time"].values)
     if not known.any():
@@ -47,7 +54,9 @@ def read_matchups(paths: Sequence[str | PathLike[str]], instrument: Instrument) 
     swath, radar = swath.isel(scan=np.flatnonzero(known)), radar[known]
     surface, scored = _surfaces(swath)
     day = swath["scan_time"].values.astype("datetime64[D]")
-    return Matchups(swath, radar, day, surface, _weights(radar > 0, surface, scored))
+    keys = [key for key in tables[0].columns.keys if extra and extra(key) and all(key in t.columns for t in tables)]
+    columns = {key: np.concatenate([table.columns.numbers(key) for table in tables])[known, 0] for key in keys}
+    return Matchups(swath, radar, day, surface, _weights(radar > 0, surface, scored), columns)
 
 
 def without_environment(swath: xr.Dataset) -> xr.Dataset:
@@ -55,26 +64,16 @@ def without_environment(swath: xr.Dataset) -> xr.Dataset:
     return swath.drop_vars(list(ENVIRONMENT_FIELDS), errors="ignore")
 
 
-def _read(url: str, instrument: Instrument) -> tuple[Table, np.ndarray]:
+def _read(url: str, instrument: Instrument, settings: TableSettings | None) -> tuple[Table, np.ndarray]:
     name = storage.public_url(url)
-    table = read_table(storage.read_bytes(url, attempts=2), name, instrument)
-    rates, classes = _column(table, "radar_rain_rate"), _column(table, "radar_class")
-    if rates is None and classes is None:
+    table = read_table(storage.read_bytes(url, attempts=2), name, instrument, settings)
+    if "radar_rain_rate" not in table.columns and "radar_class" not in table.columns:
         raise InputError(name, "the header has no column named radar_rain_rate or radar_class")
-    radar = np.full(len(table.cells.rows), np.nan)
-    for row, cell in enumerate(rates or ()):
-        try:
-            radar[row] = parse_number(cell)
-        except ValueError as error:
-            raise InputError(name, f"line {table.cells.lines[row]}, column radar_rain_rate: the cell {error}") from None
-    radar[(radar < 0) | (radar > HEAVIEST_MM_H)] = np.nan
-    radar[[row for row, cell in enumerate(classes or ()) if cell.strip().lower() == "dry"]] = 0
+    radar = table.columns.numbers("radar_rain_rate")[:, 0]
+    radar[(radar < 0) | (radar >= HEAVIEST_MM_H)] = np.nan
+    if "radar_class" in table.columns:
+        radar[[row for row, cell in enumerate(table.columns.text("radar_class")) if cell.strip().lower() == "dry"]] = 0
     return table, radar
-
-
-def _column(table: Table, name: str) -> list[str] | None:
-    keys = [column.strip().lower() for column in table.cells.header]
-    return [row[keys.index(name)] for row in table.cells.rows] if name in keys else None
 
 
 def _join(swaths: list[xr.Dataset]) -> xr.Dataset:

@@ -43,7 +43,7 @@ def retrieve_file(source: str, out: str, sensor: str | None, settings: Settings)
         raise UsageError(f"{storage.public_url(out)}: the output must end in {', '.join(OUTPUT_SUFFIXES)}")
     if out == storage.absolute_url(source):
         raise UsageError(f"{storage.public_url(out)}: the output would replace the input")
-    swath, table = _read(source, sensor)
+    swath, table = _read(source, sensor, settings)
     level2 = retrieve(_with_ancillary(swath, settings), settings)
     if suffix == ".csv":
         storage.write_bytes(out, format_table(table, level2) if table else _pixel_rows(level2))
@@ -53,7 +53,7 @@ def retrieve_file(source: str, out: str, sensor: str | None, settings: Settings)
     return level2
 
 
-def _read(source: str, sensor: str | None) -> tuple[xr.Dataset, Table | None]:
+def _read(source: str, sensor: str | None, settings: Settings) -> tuple[xr.Dataset, Table | None]:
     instrument = get_instrument(sensor) if sensor else None
     name = base_name(storage.public_url(source))
     fs, path = storage.filesystem(source)
@@ -69,7 +69,7 @@ def _read(source: str, sensor: str | None) -> tuple[xr.Dataset, Table | None]:
         return swath, None
     if instrument is None:
         raise UsageError(f"{name}: not a granule. If it is a table, give --sensor: one of {', '.join(INSTRUMENTS)}")
-    table = read_table(content, name, instrument)
+    table = read_table(content, name, instrument, settings.table)
     return table.swath, table
 
 

@@ -5,10 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from rainlib import storage
-from rainlib.calibration.matchups import COLDEST_K, WET_SHARE, Matchups, _read, read_matchups
+from rainlib.calibration.matchups import COLDEST_K, WET_SHARE, Matchups, read_matchups
 from rainlib.errors import InputError, UsageError
-from rainlib.readers.table import _Columns
-from rainlib.readers.table_text import decode
+from rainlib.readers.table_text import column_keys, decode
 from rainlib.retrieval.api import retrieve
 from rainlib.sensors import INSTRUMENTS, Instrument, get_instrument
 from rainlib.settings import Settings
@@ -25,9 +24,9 @@ def validate_tables(urls: Sequence[str], sensor: str | None, settings: Settings)
         fs, path = storage.filesystem(url)
         if fs.isdir(path):
             raise UsageError(f"{storage.public_url(url)}: it is a folder, not a table. A root needs --against")
-    instrument = get_instrument(sensor) if sensor else _likeliest_instrument(urls[0])
-    matchups = read_matchups(urls, instrument)
-    level2 = _retrieved(matchups, settings) if sensor else _stored(urls, instrument)
+    instrument = get_instrument(sensor) if sensor else _likeliest_instrument(urls, settings)
+    matchups = read_matchups(urls, instrument, settings.table, None if sensor else is_scored)
+    level2 = _retrieved(matchups, settings) if sensor else _stored(matchups)
     masks = {surface: (matchups.surface == surface) & (matchups.weight > 0) for surface in WET_SHARE}
     tally = total(
         Tally.of(
@@ -47,10 +46,9 @@ def validate_tables(urls: Sequence[str], sensor: str | None, settings: Settings)
     return Report(f"matchup tables of {instrument.title}" if sensor else "matchup tables", [comparison])
 
 
-def _likeliest_instrument(url: str) -> Instrument:
-    """The one whose channels the table has. It only serves to read the table."""
-    header = decode(storage.read_bytes(url), storage.public_url(url)).header
-    channels = {name[3:] for column in header if (name := column.strip().lower()).startswith("tb_")}
+def _likeliest_instrument(urls: Sequence[str], settings: Settings) -> Instrument:
+    """The one whose channels the tables have. It only serves to read them."""
+    channels = {key[3:] for url in urls for key in _keys_with_results(url, settings) if key.startswith("tb_")}
     return min(INSTRUMENTS.values(), key=lambda instrument: len(channels ^ set(instrument.channel_names)))
 
 
@@ -59,23 +57,19 @@ def _retrieved(matchups: Matchups, settings: Settings) -> Columns:
     return {name: level2[name].values[:, 0] for name in map(str, level2.data_vars) if is_scored(name)}
 
 
-def _stored(urls: Sequence[str], instrument: Instrument) -> Columns:
-    """The results that all the tables hold, on the rows that ``read_matchups`` keeps."""
-    parts = [_results(url, instrument) for url in urls]
-    shared = [name for name in parts[0] if all(name in part for part in parts)]
-    if not any(map(is_rate, shared)):
+def _stored(matchups: Matchups) -> Columns:
+    """The results that all the tables hold."""
+    if not any(map(is_rate, matchups.columns)):
         raise UsageError("the tables have no column of retrieved rain in common")
-    return {name: np.concatenate([part[name] for part in parts]) for name in shared}
+    return {key: np.where((rain >= 0) & np.isfinite(rain), rain, np.nan) for key, rain in matchups.columns.items()}
 
 
-def _results(url: str, instrument: Instrument) -> Columns:
-    (table, radar), name = _read(url, instrument), storage.public_url(url)
-    scored = [key for column in table.cells.header if is_scored(key := column.strip().lower())]
-    if not any(map(is_rate, scored)):
+def _keys_with_results(url: str, settings: Settings) -> list[str]:
+    name = storage.public_url(url)
+    keys = column_keys(decode(storage.read_bytes(url), name, settings.table.encoding).header)
+    if not any(is_scored(key) and is_rate(key) for key in keys):
         raise InputError(name, f"it has no column rain_rate. To retrieve it, give --sensor: {', '.join(INSTRUMENTS)}")
-    known = np.isfinite(radar + table.swath["lat"].values[:, 0]) & ~np.isnat(table.swath["scan_time"].values)
-    results = {key: _Columns(table.cells, name).numbers(key)[known, 0] for key in scored}
-    return {key: np.where((values >= 0) & np.isfinite(values), values, np.nan) for key, values in results.items()}
+    return keys
 
 
 def _notes(wet: dict[str, np.ndarray]) -> list[str]:

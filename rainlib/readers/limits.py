@@ -11,6 +11,7 @@ MAX_EXPANDED_BYTES = 1024 * MIB  # of a granule after decompression
 MAX_ARRAY_VALUES = 50_000_000  # in one array; an orbit of AMSR2 at 89 GHz has 4 million
 MAX_BUFR_VIEWS = 10_000_000  # in one file; a day of MHS has 2.9 million
 MAX_TABLE_ROWS = 10_000_000
+MAX_TABLE_CELLS = 100_000_000  # rows times columns
 MAX_LINE_CHARACTERS = 1_000_000  # in one line of a table
 
 

@@ -1,8 +1,8 @@
 """A CSV table of unrelated pixels: read it as a swath, and write it back with the results appended."""
 
-import reprlib
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import chain
 from typing import Any
 
@@ -11,11 +11,11 @@ import xarray as xr
 
 from rainlib.errors import InputError
 from rainlib.readers import physical
-from rainlib.readers.table_text import Cells, decode, encode, parse_number, parse_time
+from rainlib.readers.table_columns import Columns
+from rainlib.readers.table_text import REQUIRED_COLUMNS, Cells, decode, encode
 from rainlib.sensors import Instrument
+from rainlib.settings import TableSettings
 from rainlib.swath import ENVIRONMENT_FIELDS, PIXEL_DIMS, make_swath
-
-REQUIRED_COLUMNS = ("time", "lat", "lon")
 
 # Ours: a margin beyond what occurs on Earth, with the usual fill values outside.
 ENVIRONMENT_RANGES: Mapping[str, physical.Range] = {
@@ -31,22 +31,28 @@ ENVIRONMENT_RANGES: Mapping[str, physical.Range] = {
 
 @dataclass(frozen=True)
 class Table:
-    cells: Cells  # the file's own text
+    columns: Columns
     swath: xr.Dataset  # one scan of one pixel for each row
 
+    @cached_property
+    def cells(self) -> Cells:
+        """The file's own text, but for decimal points and ISO times."""
+        return self.columns.cells()
 
-def read_table(content: bytes, name: str, instrument: Instrument) -> Table:
+
+def read_table(content: bytes, name: str, instrument: Instrument, settings: TableSettings | None = None) -> Table:
     """Read ``time, lat, lon, tb_<channel>`` and the optional columns. Empty, fill and impossible values are NaN.
 
     A row without an incidence angle has the instrument's nominal one, which for a sounder is nadir.
     """
-    columns = _Columns(decode(content, name), name)
+    settings = settings or TableSettings()
+    columns = Columns(decode(content, name, settings.encoding), name, settings)
     tb_names = [f"tb_{channel}" for channel in instrument.channel_names]
     if missing := [column for column in REQUIRED_COLUMNS if column not in columns]:
         raise InputError(name, f"the header has no column named {' or '.join(missing)}")
     if not any(column in columns for column in tb_names):
         raise InputError(name, f"the header has none of the columns of {instrument.title}: {', '.join(tb_names)}")
-    time = np.array(columns.parse("time", parse_time), "datetime64[ns]")
+    time = columns.times("time")
     lat, lon = physical.positions(columns.numbers("lat"), columns.numbers("lon"))
     tb = np.stack([physical.within(columns.numbers(column), physical.TB_K) for column in tb_names], axis=-1)
     tb[np.isnat(time) | np.isnan(lat[:, 0])] = np.nan
@@ -57,7 +63,7 @@ def read_table(content: bytes, name: str, instrument: Instrument) -> Table:
         if field in columns
     }
     swath = make_swath(instrument, tb=tb, lat=lat, lon=lon, scan_time=time, incidence_angle=angle, table=True, **fields)
-    return Table(columns.cells, swath)
+    return Table(columns, swath)
 
 
 def format_table(table: Table, level2: xr.Dataset) -> bytes:
@@ -73,35 +79,6 @@ def format_table(table: Table, level2: xr.Dataset) -> bytes:
 
 def _key(column: str) -> str:
     return column.strip().lower()
-
-
-class _Columns:
-    """A table's columns by name, whatever their letter case."""
-
-    def __init__(self, cells: Cells, name: str) -> None:
-        self.cells, self._name = cells, name
-        self._keys = [_key(column) for column in cells.header]
-
-    def __contains__(self, column: str) -> bool:
-        return column in self._keys
-
-    def parse(self, column: str, parser: Callable[[str], Any]) -> list[Any]:
-        if self._keys.count(column) > 1:
-            raise InputError(self._name, f"the header has more than one column named {column}")
-        index, values = self._keys.index(column), []
-        for line, row in zip(self.cells.lines, self.cells.rows, strict=True):
-            try:
-                values.append(parser(row[index]))
-            except ValueError as error:
-                reason = f"line {line}, column {column}: {reprlib.repr(row[index])} {error}"
-                raise InputError(self._name, reason) from error
-        return values
-
-    def numbers(self, column: str) -> np.ndarray:
-        """On ``(scan, pixel)``; all NaN if the column is absent."""
-        if column not in self:
-            return np.full((len(self.cells.rows), 1), np.nan)
-        return np.array(self.parse(column, parse_number), float)[:, None]
 
 
 def _renamed(header: list[str], outputs: list[str]) -> list[str]:

@@ -1,21 +1,26 @@
-"""Between the bytes of a CSV file and its cells, and between a cell's text and its value."""
+"""Between the bytes of a CSV file and its cells, wherever its header is and whatever separates them."""
 
 import csv
 import io
-import math
+import logging
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime
-
-import numpy as np
+from itertools import islice
 
 from rainlib.errors import InputError
+from rainlib.readers.limits import MAX_LINE_CHARACTERS, MAX_TABLE_CELLS, check_line, check_rows, check_stored
+from rainlib.readers.table_numbers import NUMBER, is_missing
+from rainlib.text import decode_text
 
-NUMBER = re.compile(r"[+-]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?")
-NO_VALUE = frozenset({"", "nan", "nat", "na", "n/a", "null", "inf", "+inf", "-inf"})
+log = logging.getLogger(__name__)
+
+REQUIRED_COLUMNS = ("time", "lat", "lon")
+ALIASES = {"latitude": "lat", "longitude": "lon"}
+SEPARATORS = ",;\t| "
+TITLE_LINES = 1000  # the header is looked for this far down
 FORMULA_STARTS = ("=", "+", "-", "@")
-YEARS = range(1678, 2262)  # what datetime64[ns] holds
+LINE = re.compile(r"[^\r\n]*(?:\r?\n|\r)|[^\r\n]+")
 
 
 @dataclass(frozen=True)
@@ -23,45 +28,102 @@ class Cells:
     """A table's text. Every row is as long as the header."""
 
     header: list[str]
-    rows: list[list[str]]
+    rows: list[tuple[str, ...]]
     lines: list[int]  # where each row starts in the file, from 1
+    separator: str
 
 
-def decode(content: bytes, name: str) -> Cells:
-    """Split UTF-8 CSV into cells. Blank lines are no rows, and short rows are padded."""
-    records = _records(_text(content, name), name)
-    if not records:
+def column_keys(header: Sequence[str]) -> list[str]:
+    """The names by which columns are looked up."""
+    keys = ["_".join(column.lower().replace("-", " ").split()) for column in header]
+    aliases = {alias: key for alias, key in ALIASES.items() if key not in keys}
+    return [aliases.get(key, key) for key in keys]
+
+
+def decode(content: bytes, name: str, encoding: str | None = None) -> Cells:
+    """Split a table into cells. Titles, empty rows, comments and repeats of the header are no rows."""
+    check_stored(name, len(content))
+    text = decode_text(content, name, encoding)
+    _check_line_lengths(text, name)
+    count = text.count("\n") + text.count("\r") - text.count("\r\n") + (not text.endswith(("\n", "\r")))
+    check_rows(name, count - 1)
+    records, separator = _from_header(text, name)
+    if not (first := next(records, None)):
         raise InputError(name, "the file is empty")
-    header, width = records[0][1], len(records[0][1])
-    for line, row in records[1:]:
-        if any(cell.strip() for cell in row[width:]):
-            raise InputError(name, f"line {line} has {len(row)} cells, but the header has {width}")
-        row[width:] = [""] * (width - len(row))
-    return Cells(header, [row for _, row in records[1:]], [line for line, _ in records[1:]])
+    if count * len(first[1]) > MAX_TABLE_CELLS:
+        raise InputError(name, f"it is over the limit of {MAX_TABLE_CELLS:,} cells; split it")
+    return _cells(first[1], records, separator, name)
 
 
-def _text(content: bytes, name: str) -> str:
-    try:
-        text = content.decode("utf-8-sig")
-    except UnicodeDecodeError as error:
-        line = content.count(b"\n", 0, error.start) + 1
-        raise InputError(name, f"line {line} is not UTF-8 text; save the table as UTF-8 CSV") from error
-    if "\0" in text:
-        raise InputError(name, "the file is not UTF-8 text; save the table as UTF-8 CSV")
-    return text
+def _check_line_lengths(text: str, name: str) -> None:
+    start = 0
+    while (end := start + MAX_LINE_CHARACTERS + 1) <= len(text):
+        last = max(text.rfind("\n", start, end), text.rfind("\r", start, end))
+        if last < 0:
+            line = max(text.count("\n", 0, start), text.count("\r", 0, start)) + 1
+            check_line(name, line, end - start)
+        start = last + 1
 
 
-def _records(text: str, name: str) -> list[tuple[int, list[str]]]:
-    reader = csv.reader(io.StringIO(text, newline=""), strict=True)
-    records, line = [], 1
+def _lines(text: str, start: int = 0) -> Iterator[str]:
+    return islice((match[0] for match in LINE.finditer(text)), start, None)
+
+
+def _from_header(text: str, name: str) -> tuple[Iterator[tuple[int, list[str]]], str]:
+    """The header is the line that names most of the required columns and a channel, the first of equals."""
+    best, start, separator, padded = 0, 0, ",", False
+    for index, line in enumerate(islice(_lines(text), TITLE_LINES)):
+        for mark in SEPARATORS:
+            keys = column_keys([cell.strip().strip('#"') for cell in line.split(mark)])
+            score = sum(key in keys for key in REQUIRED_COLUMNS) + any(key.startswith("tb_") for key in keys)
+            if score > best:
+                best, start, separator, padded = score, index, mark, mark == " " or f"{mark} " in line
+        if best > len(REQUIRED_COLUMNS) and separator != " ":
+            break
+    return _records(_lines(text, start), start + 1, separator, padded, name), separator
+
+
+def _records(
+    lines: Iterator[str], first: int, separator: str, padded: bool, name: str
+) -> Iterator[tuple[int, list[str]]]:
+    reader, line = csv.reader(lines, delimiter=separator, skipinitialspace=padded, strict=True), first
     try:
         for row in reader:
-            if len(row) > 1 or (row and row[0].strip()):
-                records.append((line, row))
-            line = reader.line_num + 1
+            if "".join(row).strip():
+                yield line, row
+            line = first + reader.line_num
     except csv.Error as error:
         raise InputError(name, f"line {line} is not valid CSV: {error}") from error
-    return records
+
+
+def _cells(first: list[str], records: Iterator[tuple[int, list[str]]], separator: str, name: str) -> Cells:
+    header = [column.strip() for column in first]
+    if header[0] == "#" and separator == " ":
+        del header[0]
+    elif column_keys([bare := header[0].lstrip("# ")])[0].startswith((*REQUIRED_COLUMNS, "tb_")):
+        header[0] = bare
+    rows, lines, width = [], [], len(header)
+    for line, row in records:
+        if row == first or (row[0].startswith("#") and not "".join(row[1:]).strip()):
+            continue
+        if "".join(row[width:]).strip():
+            raise InputError(name, f"line {line} has {len(row)} cells, but the header has {width}")
+        rows.append((*row[:width], *[""] * (width - len(row))))
+        lines.append(line)
+    if rows and _holds_units(rows[0]):
+        log.warning("%s: line %d is taken for units and passed over; no unit is converted.", name, lines[0])
+        del rows[0], lines[0]
+    used = [index for index in range(width) if header[index] or any(row[index].strip() for row in rows)]
+    if len(used) < width:
+        header, rows = [header[index] for index in used], [tuple(row[index] for index in used) for row in rows]
+    return Cells(header, rows, lines, separator)
+
+
+def _holds_units(row: Sequence[str]) -> bool:
+    """A row of words, as opposed to one of values or of marks for missing values."""
+    if any(re.match(r"\W*\d", cell) and cell.strip() != "1" for cell in row):
+        return False
+    return any(cell.strip() == "-" or not is_missing(cell) for cell in row)
 
 
 def encode(rows: Iterable[Sequence[str]]) -> bytes:
@@ -74,26 +136,3 @@ def encode(rows: Iterable[Sequence[str]]) -> bytes:
 def _inert(cell: str) -> str:
     bare = cell.strip()
     return f"'{cell}" if bare.startswith(FORMULA_STARTS) and not NUMBER.fullmatch(bare) else cell
-
-
-def parse_number(cell: str) -> float:
-    text = cell.strip()
-    if NUMBER.fullmatch(text):
-        return float(text)
-    if text.lower() in NO_VALUE:
-        return math.nan
-    raise ValueError("is not a number")
-
-
-def parse_time(cell: str) -> np.datetime64:
-    """An ISO 8601 time, which is UTC unless it names an offset."""
-    text = cell.strip()
-    if text.lower() in NO_VALUE:
-        return np.datetime64("NaT", "ns")
-    try:
-        time = datetime.fromisoformat(text)
-    except ValueError:
-        raise ValueError("is not a time like 2005-07-25T00:10:00Z") from None
-    if time.year not in YEARS:
-        raise ValueError(f"is not in the years {YEARS[0]} to {YEARS[-1]}")
-    return np.datetime64(time.astimezone(UTC).replace(tzinfo=None) if time.tzinfo else time, "ns")
