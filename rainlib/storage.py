@@ -140,12 +140,12 @@ def read_bytes(url: str, start: int | None = None, end: int | None = None, attem
     return with_retries(lambda: fs.cat_file(path, start=start, end=end), url, attempts)
 
 
-def read_parts(url: str, read: Callable[[Any], T], block_bytes: int) -> T:
+def read_parts(url: str, read: Callable[[Any], T], block_bytes: int | None = None) -> T:
     """What ``read`` makes of an open file. A fault of storage stays one, even if ``read`` blames the content."""
     fs, path = filesystem(url)
 
     def attempt() -> T:
-        with fs.open(path, "rb", block_size=block_bytes, cache_type="blockcache") as file:
+        with fs.open(path, "rb", block_size=block_bytes, cache_type="blockcache" if block_bytes else "none") as file:
             watched = _Watched(file)
             try:
                 return read(watched)

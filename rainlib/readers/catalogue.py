@@ -171,18 +171,21 @@ def _findings(sources: Sequence[str], mapper: Mapper, choose: Chooser) -> Iterat
         yield from mapper(_from_content, unnamed)
 
 
+def _identify(url: str) -> Identity | None:
+    name = base_name(url)
+
+    def from_header(file: Any) -> tuple[bool, Identity | None]:
+        compressed = compression.is_compressed(file.read(compression.SIGNATURE_BYTES))
+        return compressed, None if compressed else identify(file, name)
+
+    compressed, identity = storage.read_parts(url, from_header, HEADER_BLOCK_BYTES)
+    # A compressed file is needed whole, so not in small blocks.
+    return storage.read_parts(url, lambda file: identify(file, name)) if compressed else identity
+
+
 def _from_content(entry: Entry) -> Finding:
-    fs, path = storage.filesystem(entry.url)
-
-    def read() -> Identity | None:
-        with fs.open(path, "rb", block_size=HEADER_BLOCK_BYTES, cache_type="blockcache") as file:
-            if not compression.is_compressed(file.read(compression.SIGNATURE_BYTES)):
-                return identify(file, base_name(entry.url))
-        with fs.open(path, "rb", cache_type="none") as file:  # it is needed whole, so not in small blocks
-            return identify(file, base_name(entry.url))
-
     try:
-        identity = storage.read_parts(entry.url, lambda file: identify(file, base_name(entry.url)), HEADER_BLOCK_BYTES)
+        identity = _identify(entry.url)
     except InputError as error:
         return Rejection(*entry, error.reason)
     except MissingError:  # gone since the listing, as a download's temporary file does

@@ -136,7 +136,7 @@ class _Tree:
     def _itself(self, path: str) -> Contents:
         def look() -> Contents:
             info = self.fs.info(path)
-            if info["type"] == "directory" or info.get("mimetype") == "text/html":
+            if info["type"] == "directory":
                 return [], [path]
             return [self._entry(info | {"name": path})], []
 
