@@ -25,7 +25,7 @@ class Stencil:
         columns = _sides(nodes, order, (lon.astype(np.float64) - west) % 360 + west)
         self._indices = [row * np.int32(grid_lon.size) + column for row in rows.indices for column in columns.indices]
         self._weights = [row * column for row in rows.weights for column in columns.weights]
-        self.inside: np.ndarray = sum(self._weights) > 0
+        self.inside: np.ndarray = np.logical_or.reduce([weight > 0 for weight in self._weights])
 
     def sample(self, plane: np.ndarray, scans: np.ndarray) -> np.ndarray:
         """A (lat, lon) plane at these scans' pixels. Masked points are left out; with none left the result is NaN."""

@@ -9,6 +9,7 @@ import xarray as xr
 
 from rainlib.errors import AccessError, InputError, MissingError
 from rainlib.level3.sums import window_sums
+from rainlib.pipeline.ancillary import Supply, supply
 from rainlib.pipeline.coverage import holds_all, paired_spans, usable_spans
 from rainlib.pipeline.plan import WindowJob, key_of
 from rainlib.readers.assemble import assemble, load
@@ -123,6 +124,15 @@ def _process(job: WindowJob, inputs: _Inputs, task: Level2Task) -> Outcome:
     )
     if not job.blank and not holds_all(record, job.previous, instrument_of(swath)):
         return Outcome(job.platform, job.window, "kept", _kept(job, inputs))
+    if task.settings.ancillary:
+        try:
+            given = supply(job, swath, record.spans)
+        except AccessError as error:
+            return Outcome(job.platform, job.window, "unread", job.previous, str(error))
+        if given.lost and not job.blank:
+            return Outcome(job.platform, job.window, "kept", _kept_for_ancillary(job, given))
+        swath, record.ancillary, record.served = given.swath, given.records, given.served
+        record.content = digest([record.content, *(item.key for item in given.records if item.used)])
     if job.whole and record.content == job.previous.content:
         return Outcome(job.platform, job.window, "unchanged", record)
     inputs.parts.clear()
@@ -143,7 +153,17 @@ def _kept(job: WindowJob, inputs: _Inputs) -> WindowRecord:
     changes = {
         "inputs": good + inputs.rejected,
         "kept": f"it holds scans from {lost}, which is gone, unreadable or now has fewer",
-        "tried": None if inputs.may_return else digest(map(key_of, job.offered)),
+        "tried": None if inputs.may_return else digest(job.keys),
+    }
+    return job.previous.model_copy(update=changes)
+
+
+def _kept_for_ancillary(job: WindowJob, given: Supply) -> WindowRecord:
+    good = [item for item in job.previous.ancillary or () if not item.rejected]
+    changes = {
+        "ancillary": good + [item for item in given.records if item.rejected],
+        "kept": f"it holds ancillary values from {given.lost}, which is gone, unreadable or now has fewer",
+        "tried": digest(job.keys),
     }
     return job.previous.model_copy(update=changes)
 

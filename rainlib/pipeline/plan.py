@@ -3,9 +3,11 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
+from rainlib.readers.ancillary import AncillaryCatalogue, AncillaryFile
 from rainlib.readers.catalogue import Granule, by_window, has_host
 from rainlib.sensors import PLATFORMS
 from rainlib.store.ledger import InputRecord, Key, MonthRecord, WindowRecord, digest
@@ -41,6 +43,12 @@ class WindowJob:
     previous: WindowRecord
     whole: bool  # the store holds what ``previous`` describes
     blank: bool  # the store has never been written at this step
+    ancillary: tuple[AncillaryFile, ...] = ()  # those of this run that cover its time
+
+    @property
+    def keys(self) -> set[Key]:
+        """Of all the files on offer."""
+        return {*map(key_of, self.offered), *(file.key for file in self.ancillary)}
 
     @property
     def remembered(self) -> list[Granule]:
@@ -52,8 +60,10 @@ class WindowJob:
     @property
     def at_risk(self) -> bool:
         """Whether a file that fed the stored window has changed or was not found."""
-        keys = set(map(key_of, self.offered))
-        return not self.blank and any(item.used and item.key not in keys for item in self.previous.inputs)
+        keys, previous = self.keys, self.previous
+        fed = [item.key for item in previous.inputs if item.used]
+        fed += [item.key for item in previous.ancillary or () if item.used]
+        return not self.blank and not keys.issuperset(fed)
 
 
 @dataclass(frozen=True)
@@ -109,7 +119,10 @@ def hosted(offers: Offers, month: MonthRecord) -> Offers:
 class Planner:
     """Plans against the stores' markers, which it reads once and again after ``refresh``."""
 
-    def __init__(self, root: Root, manifest: Manifest, period: Period) -> None:
+    def __init__(
+        self, root: Root, manifest: Manifest, period: Period, ancillary: AncillaryCatalogue | None = None
+    ) -> None:
+        self._ancillary = ancillary or AncillaryCatalogue()
         self._root = root
         self._manifest = manifest
         self._axis = manifest.axis
@@ -123,6 +136,7 @@ class Planner:
         """Due windows: those with new or changed input, and those whose writing was interrupted."""
         recorded = {(platform, name) for platform, windows in month.level2.items() for name in windows}
         jobs = []
+        ancillary = cache(self._ancillary.for_window)
         for platform, name in sorted(hosted(offers, month).keys() | recorded):
             window = np.datetime64(name, "s")
             if not self._period.has_window(window):
@@ -131,8 +145,10 @@ class Planner:
             markers, index = self._markers_of(f"l2/{platform}"), self._axis.index(window)
             offered = tuple(offers.get((platform, name), ()))
             whole = markers.whole(index, previous.revision)
-            if _is_due(offered, previous, whole):
-                jobs.append(WindowJob(platform, window, offered, previous, whole, markers.revision_at(index) == 0))
+            blank = markers.revision_at(index) == 0
+            job = WindowJob(platform, window, offered, previous, whole, blank, tuple(ancillary(window)))
+            if _is_due(job):
+                jobs.append(job)
         return jobs
 
     def maps(self, month: MonthRecord) -> Iterator[MapJob]:
@@ -188,8 +204,8 @@ class Planner:
         return self._markers[store]
 
 
-def _is_due(offered: Sequence[Granule], previous: WindowRecord, whole: bool) -> bool:
-    keys = set(map(key_of, offered))
+def _is_due(job: WindowJob) -> bool:
+    keys, previous = job.keys, job.previous
     if previous.kept:
         return bool(keys) and digest(keys) != previous.tried
-    return not whole or not keys <= {item.key for item in previous.inputs}
+    return not job.whole or not keys <= {item.key for item in (*previous.inputs, *(previous.ancillary or ()))}

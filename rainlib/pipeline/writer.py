@@ -151,8 +151,8 @@ class Writer:
         self._note(outcome.error)
         if outcome.record != WindowRecord():
             month.level2.setdefault(job.platform, {})[label(job.window)] = outcome.record
-        known = {item.key for item in job.previous.inputs if item.rejected}
-        for item in outcome.record.inputs:
+        known = {item.key for item in (*job.previous.inputs, *(job.previous.ancillary or ())) if item.rejected}
+        for item in (*outcome.record.inputs, *(outcome.record.ancillary or ())):
             if item.rejected and item.key not in known:
                 self.summary.rejected[item.url] = item.rejected
         if outcome.state == "kept":

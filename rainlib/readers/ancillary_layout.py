@@ -12,7 +12,6 @@ HOUR_S = 3600
 DAY_S = 86400
 SHORTEST_MONTH_S = 28 * DAY_S
 LONGEST_BRIDGE_S = 6 * HOUR_S  # instants further apart are not interpolated between
-MONTH_S = 2629746  # the mean Gregorian month
 FIRST_REAL_YEAR = 1800  # an earlier one is a climatology's dummy
 ZERO_CELSIUS_K = 273.15
 WARMEST_CELSIUS = 100.0  # a temperature below this is in Celsius: no surface is that cold in kelvin
@@ -95,8 +94,9 @@ class Layout:
 
     def _weights(self, seconds: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
         if self.cadence == "climatology":
+            months = _months(seconds)
             for month, index in enumerate(self._indices):
-                yield index, 1 - abs((seconds / MONTH_S - month - 0.5 + 6) % 12 - 6)
+                yield index, 1 - abs((months - month - 0.5 + 6) % 12 - 6)
             return
         known, width = np.sort(seconds[~np.isnan(seconds)]), self.stops - self.starts
         near = np.searchsorted(known, self.stops + width) > np.searchsorted(known, self.starts - width)
@@ -165,6 +165,13 @@ def _seconds(time: xr.DataArray) -> np.ndarray:
     if dates.dtype.kind != "M" or np.isnat(dates).any():
         raise ValueError("its times are not dates of the standard calendar")
     return dates.astype("datetime64[s]").astype(np.int64)
+
+
+def _months(seconds: np.ndarray) -> np.ndarray:
+    """Calendar months since 1970, with their fractions."""
+    month = np.nan_to_num(seconds).astype(np.int64).astype("datetime64[s]").astype("datetime64[M]")
+    start, stop = (edge.astype("datetime64[s]").astype(np.int64) for edge in (month, month + 1))
+    return month.astype(np.int64) + (seconds - start) / (stop - start)
 
 
 def _day_end(date: str | None) -> int | None:

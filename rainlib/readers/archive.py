@@ -11,6 +11,8 @@ from dask.base import tokenize
 
 from rainlib import access
 from rainlib.errors import InputError, MissingError, UsageError
+from rainlib.readers.ancillary import AncillaryCatalogue, find_ancillary
+from rainlib.readers.ancillary_fill import fill_environment
 from rainlib.readers.assemble import assemble, load, pad_scans
 from rainlib.readers.catalogue import Catalogue, Granule, by_window, has_host, scan_archive, why_alone
 from rainlib.sensors import get_platform
@@ -38,12 +40,17 @@ def open_archive(
 
     A granule with a standard name is not opened until its window is computed. One that proves unusable is named
     in a warning and left out. The ``source_access`` of ``settings`` holds for the listing and for the lazy reads.
+    Its ``ancillary`` files give the environment's fields, which ``retrieve`` then uses.
     """
     sources = [os.fspath(one) for one in ([source] if isinstance(source, str | os.PathLike) else source)]
     first, last = whole_windows(start, end)
     with access.using(settings), access.hiding_signatures(sources) as sources:
         catalogue = scan_archive(sources, first, last, None if platform is None else [platform])
         reader = access.Carried(_read_window)
+        ancillary = find_ancillary(settings.ancillary) if settings and settings.ancillary else None
+    for file in ancillary.files if ancillary else ():
+        if file.rejected:
+            warnings.warn(f"{public_url(file.url)}: {file.rejected}; it is left out", stacklevel=2)
     for rejection in catalogue.rejected:
         warnings.warn(f"{rejection.name}: {rejection.reason}; it is left out", stacklevel=2)
     platform = _only_platform(catalogue, sources)
@@ -54,7 +61,7 @@ def open_archive(
     }
     if not windows:
         raise MissingError(f"only AMSU-A was found in {', '.join(map(public_url, sources))}. {why_alone(platform)}")
-    return _lazy_dataset(get_platform(platform).name, windows, reader)
+    return _lazy_dataset(get_platform(platform).name, windows, reader, ancillary)
 
 
 def _only_platform(catalogue: Catalogue, sources: list[str]) -> str:
@@ -71,15 +78,22 @@ def _only_platform(catalogue: Catalogue, sources: list[str]) -> str:
     return platforms[0]
 
 
-def _lazy_dataset(platform: str, windows: dict[np.datetime64, list[Granule]], reader: access.Carried) -> xr.Dataset:
+def _lazy_dataset(
+    platform: str,
+    windows: dict[np.datetime64, list[Granule]],
+    reader: access.Carried,
+    ancillary: AncillaryCatalogue | None,
+) -> xr.Dataset:
     """One task reads each window, and every variable's chunk is a view of its result."""
-    jobs = np.fromiter(windows.items(), object, len(windows))
+    files = [ancillary.for_window(window) if ancillary else None for window in windows]
+    jobs = np.fromiter(zip(windows, windows.values(), files, strict=True), object, len(windows))
     inputs = (f"{window} {one.url} {one.size} {one.tag}" for window, group in windows.items() for one in group)
-    token = tokenize(platform, reader, ascii("\n".join(inputs)))
+    token = tokenize(platform, reader, ascii(files), ascii("\n".join(inputs)))
     listed = da.from_array(jobs, chunks=1, name=f"granules-{token}")
     read = da.blockwise(reader, "t", listed, "t", platform=platform, name=f"read-window-{token}", meta=jobs[:0])
 
     template, _ = assemble(next(iter(windows)), platform, [])
+    template = fill_environment(template, []).swath if ancillary else template
     sizes = {**template.sizes, "scan": get_platform(platform).instrument.scans_per_window}
     variables = {}
     for name, variable in template.drop_vars("channel").variables.items():
@@ -99,10 +113,15 @@ def _lazy_dataset(platform: str, windows: dict[np.datetime64, list[Granule]], re
 
 
 def _read_window(jobs: np.ndarray, platform: str) -> dict[str, np.ndarray]:
-    window, granules = jobs[0]
+    window, granules, ancillary = jobs[0]
     parts = [(granule, swath) for granule in granules if (swath := _load_or_warn(granule)) is not None]
     joined, _ = assemble(window, platform, parts)
     del parts  # or padding would hold a third copy of the window
+    if ancillary is not None:
+        filled = fill_environment(joined, ancillary)
+        joined = filled.swath
+        for error in filled.rejected.values():
+            _warn(error)
     return {str(name): variable.values for name, variable in pad_scans(joined).variables.items()}
 
 
@@ -110,10 +129,14 @@ def _load_or_warn(granule: Granule) -> xr.Dataset | None:
     try:
         return load(granule)
     except InputError as error:
-        from distributed import warn  # slow to import; unlike warnings.warn, it also reaches a cluster's client
-
-        warn(f"{error}; it is left out")
+        _warn(error)
         return None
+
+
+def _warn(error: InputError) -> None:
+    from distributed import warn  # slow to import; unlike warnings.warn, it also reaches a cluster's client
+
+    warn(f"{error}; it is left out")
 
 
 def _take(arrays: dict[str, np.ndarray], variable: str) -> np.ndarray:

@@ -20,6 +20,7 @@ class Quality(IntFlag):
     SCATTERING_ONLY = 1 << 9  # coast, inland water, desert, or a sounder's ocean without 23 and 31 GHz
     LOW_FREEZING_LEVEL = 1 << 10  # what falls may be snow, and the error model was not fitted there
     SATURATED = 1 << 11  # every emission channel is saturated: the rate is a lower bound
+    NO_ANCILLARY = 1 << 12  # ancillary input was asked for and does not cover the pixel
 
 
 NOT_RETRIEVED = Quality(sum(bit for bit in Quality if bit < Quality.EMISSION_ONLY))

@@ -36,6 +36,12 @@ class InputRecord(FileRecord):
     used: bool = False
 
 
+class AncillaryRecord(FileRecord):
+    """The tag of a Zarr store is its coverage of the window."""
+
+    used: bool = False
+
+
 class WindowRecord(BaseModel):
     """One window of one platform."""
 
@@ -44,6 +50,8 @@ class WindowRecord(BaseModel):
     scans: int = 0
     spans: list[Span] = []  # of the scans that have a usable brightness temperature
     paired: dict[str, list[Span]] = {}  # by channel, of the scans that have it from a companion
+    ancillary: list[AncillaryRecord] | None = None  # the files that cover its time, if any were asked for
+    served: dict[str, int] | None = None  # pixels of ``spans`` that they gave a value, by quantity
     content: str = ""  # digest of what shaped the stored values
     simulated: bool = False
     kept: str | None = None  # why newer input has not been taken in

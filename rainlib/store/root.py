@@ -33,6 +33,7 @@ class Manifest(BaseModel):
     rainlib_version: str = ""
     origin: str = ""
     settings: dict[str, Any] = {}
+    ancillary: bool = False  # whether its runs have ancillary input; the paths may change
 
     @property
     def axis(self) -> TimeAxis:
@@ -95,6 +96,9 @@ class Root:
             raise StoreError(
                 f"{self.url} was made with other settings: {'; '.join(differences)}. Use those, or a new root"
             )
+        if manifest.ancillary != bool(settings.ancillary):
+            made, remedy = ("with", "Give") if manifest.ancillary else ("without", "Leave out")
+            raise StoreError(f"{self.url} was made {made} ancillary input. {remedy} --ancillary, or use a new root")
         origin = manifest.axis.origin
         remedy = "Use a new root, or give this one an earlier origin with `rainlib copy --origin`"
         if settings.origin and window_of(parse_time(settings.origin)) != origin:
@@ -118,6 +122,7 @@ class Root:
             rainlib_version=__version__,
             origin=str(window_of(parse_time(start) if start else first)),
             settings=value_settings(settings),
+            ancillary=bool(settings.ancillary),
         )
 
 
