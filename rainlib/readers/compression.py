@@ -93,5 +93,5 @@ def _pour(content: bytes, sink: _Sink) -> None:
                 sink.check()
     except EOFError as error:
         raise InputError(sink.name, f"the file is truncated: its {method} stream ends early") from error
-    except (OSError, ValueError, igzip_lib.IsalError) as error:
+    except (OSError, ValueError, igzip_lib.IsalError) as error:  # type: ignore[misc]
         raise InputError(sink.name, f"the file is damaged: its {method} stream cannot be read ({error})") from error
