@@ -1,12 +1,16 @@
 """The arrays of an HDF4 file, found by their path through its Vgroups, since a name may occur several times."""
 
+import os
+import pickle
 import struct
+import subprocess
+import sys
 import tempfile
-import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
+from io import BufferedReader
 from pathlib import Path
-from typing import Any
+from typing import IO, Any, cast
 
 import numpy as np
 
@@ -14,15 +18,15 @@ from rainlib.errors import AccessError, InputError
 from rainlib.readers import limits
 
 SIGNATURE = b"\x0e\x03\x13\x01"
-MAX_DEPTH = 3  # of Vgroups; both products keep their arrays two deep
 
 # From the HDF4 specification.
 _BLOCK = struct.Struct(">HI")  # number of descriptors, offset of the next block
 _DESCRIPTOR = struct.Struct(">HHii")  # tag, reference, offset, length
-_UNUSED, _DATASET, _VDATA, _VGROUP = 1, 720, 1962, 1965  # tags
+_UNUSED = 1  # a tag
 _SPECIAL, _EXTERNAL = 0x4000, b"\x00\x02"  # a tag's bit, and how such an element starts if it names another file
 
-_LIBRARY = threading.Lock()  # the C library is not safe in threads
+_COMMAND = (sys.executable, "-P", str(Path(__file__).with_name("hdf4_process.py")))
+_STOPPED = (1, 2, 9, 15)  # signals that come from outside, and so are not the file's fault: HUP, INT, KILL, TERM
 
 
 @contextmanager
@@ -33,12 +37,13 @@ def open_hdf4(content: bytes, name: str) -> Iterator["Hdf4File"]:
         try:
             path = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="rainlib-"))) / "granule.hdf"
             path.write_bytes(content)
+            pipe, one_thread = subprocess.PIPE, os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+            process = subprocess.Popen(_COMMAND, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, env=one_thread)
         except OSError as error:
-            raise AccessError(
-                f"{name}: HDF4 needs a temporary file; set TMPDIR to a folder with room: {error}"
-            ) from error
-        stack.enter_context(_LIBRARY)
-        yield Hdf4File(str(path), name, stack)
+            raise AccessError(f"{name}: HDF4 needs a process and a temporary file (TMPDIR): {error}") from error
+        stack.enter_context(process)
+        stack.callback(process.kill)
+        yield Hdf4File(str(path), name, process)
 
 
 def _check_descriptors(content: bytes, name: str) -> None:
@@ -68,90 +73,62 @@ def _descriptors(content: bytes, name: str) -> Iterator[tuple[int, ...]]:
 class Hdf4File:
     """Datasets and Vdatas under paths such as ``Low_Res_Swath/Geolocation Fields/Time``."""
 
-    def __init__(self, path: str, name: str, stack: ExitStack) -> None:
-        from pyhdf import HDF, SD, VS, V
-
-        self.name, self._stack = name, stack
-        self._datasets = SD.SD(path)
-        stack.callback(self._datasets.end)
-        file = HDF.HDF(path)
-        stack.callback(file.close)
-        self._tables, self._groups = VS.VS(file), V.V(file)
-        stack.callback(self._tables.end)
-        stack.callback(self._groups.end)
-        self._arrays: dict[str, Any] = {}
+    def __init__(self, path: str, name: str, process: subprocess.Popen) -> None:
+        self.name, self._process = name, process
+        self._paths: set[str] = set()
+        if not cast(BufferedReader, process.stdout).peek(1):
+            raise AccessError(f"{name}: the HDF4 library did not start; check that `import pyhdf.SD` works")
+        self._answer()
+        self._ask("open", path)
 
     def text(self, attribute: str) -> str:
         """An attribute of the file; empty if it is absent."""
-        from pyhdf.error import HDF4Error
-
-        try:
-            return str(self._datasets.attr(self._datasets.attr(attribute).index()).get()).strip("\0 \n")
-        except HDF4Error:
-            return ""
+        return self._ask("text", attribute)
 
     def add_datasets(self) -> None:
         """Make every dataset known by its bare name, for a product whose names are unique."""
-        for index in range(self._datasets.info()[0]):
-            self._add_dataset("", index)
+        self._paths.update(self._ask("add_datasets"))
 
     def add_group(self, group: str) -> bool:
         """Make a Vgroup's arrays known by their paths. False if there is no such group."""
-        from pyhdf.error import HDF4Error
-
-        try:
-            reference = self._groups.find(group)
-        except HDF4Error:
-            return False
-        self._walk("", reference, set())
-        return True
+        self._paths.update(paths := self._ask("add_group", group))
+        return bool(paths)
 
     def __contains__(self, path: str) -> bool:
-        return path in self._arrays
+        return path in self._paths
 
     def shape(self, path: str) -> tuple[int, ...]:
         if path not in self:
             raise InputError(self.name, f"{path} is missing")
-        array = self._arrays[path]
-        if hasattr(array, "inquire"):
-            records, fields = array.inquire()[0], array.fieldinfo()
-            width = sum(field[2] for field in fields)
-            return (records,) if width == 1 else (records, width)
-        return tuple(np.atleast_1d(array.info()[2]).tolist())
+        return self._ask("shape", path)
 
     def read(self, path: str, shape: tuple[int, ...]) -> np.ndarray:
         """The stored values, read only if they have this shape."""
         limits.check_shape(self.name, path, found := self.shape(path))
         if found != shape:
             raise InputError(self.name, f"{path} has shape {found}, not {shape}")
-        if not shape[0]:
-            return np.empty(shape, np.float32)
-        array = self._arrays[path]
-        values = np.reshape(array[:] if hasattr(array, "inquire") else array.get(), shape)
+        values = self._ask("read", path) if shape[0] else np.empty(shape, np.float32)
         if values.dtype.kind not in "iuf":
             raise InputError(self.name, f"{path} is not an array of numbers")
         return values
 
     def number(self, path: str, attribute: str, default: float) -> float:
         """An attribute of a dataset."""
-        return float(self._arrays[path].attributes().get(attribute, default))
+        return self._ask("number", path, attribute, default)
 
-    def _walk(self, parent: str, reference: int, seen: set[int]) -> None:
-        seen.add(reference)
-        group = self._groups.attach(reference)
-        self._stack.callback(group.detach)
-        path = f"{parent}{group._name}/"
-        for tag, member in group.tagrefs():
-            if tag == _DATASET:
-                self._add_dataset(path, self._datasets.reftoindex(member))
-            elif tag == _VDATA:
-                table = self._tables.attach(member)
-                self._stack.callback(table.detach)
-                self._arrays[path + table._name] = table
-            elif tag == _VGROUP and member not in seen and path.count("/") < MAX_DEPTH:
-                self._walk(path, member, seen)
+    def _ask(self, method: str, *arguments: object) -> Any:
+        with suppress(BrokenPipeError):  # the missing answer tells why
+            os.write(cast(IO, self._process.stdin).fileno(), pickle.dumps((method, arguments)))
+        return self._answer()
 
-    def _add_dataset(self, parent: str, index: int) -> None:
-        dataset = self._datasets.select(index)
-        self._stack.callback(dataset.endaccess)
-        self._arrays.setdefault(parent + dataset.info()[0], dataset)
+    def _answer(self) -> Any:
+        try:
+            error, result = pickle.load(cast(IO, self._process.stdout))
+        except (EOFError, pickle.UnpicklingError):
+            self._process.kill()
+            if -self._process.wait() in _STOPPED:
+                raise AccessError(f"{self.name}: the process that read it was stopped; memory may be short") from None
+            raise InputError(self.name, "the file is damaged: the HDF4 library crashed on it") from None
+        if error:
+            raise error
+        return result

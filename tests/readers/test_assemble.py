@@ -10,7 +10,7 @@ from rainlib.errors import AccessError, InputError, MissingError
 from rainlib.readers.assemble import assemble, load, pad_scans
 from rainlib.readers.catalogue import Granule, by_window, scan_archive
 from rainlib.sensors import get_instrument
-from rainlib.swath import make_swath
+from rainlib.swath import Calibration, make_swath
 from rainlib.windows import WINDOW
 from tests.support.granules import write_granule
 
@@ -48,7 +48,7 @@ def test_a_granule_across_new_year_is_split_by_scan_time(tmp_path):
     assert list(by_window([granule])) == [MIDNIGHT - WINDOW, MIDNIGHT]
     halves = [assemble(window, "trmm_tmi", parts)[0] for window in by_window([granule])]
     assert [half.sizes["scan"] for half in halves] == [6, 14]
-    xr.testing.assert_equal(xr.concat(halves, "scan"), whole)
+    xr.testing.assert_equal(xr.concat(halves, "scan"), whole.assign(calibration=("scan", [Calibration.XCAL] * 20)))
 
 
 def test_copies_and_versions_count_once_in_any_order(tmp_path):
@@ -67,7 +67,7 @@ def test_real_1c_beats_1b_and_is_padded_to_full_width(data):
     assert used == [granule]
     assert dict(swath.sizes) == {"scan": 10, "pixel": 104, "channel": 9}
     assert not level_1b.tb.equals(level_1c.tb)
-    xr.testing.assert_equal(swath.isel(pixel=slice(10)), level_1c)
+    xr.testing.assert_equal(swath.isel(pixel=slice(10)), level_1c.assign(calibration=("scan", [Calibration.XCAL] * 10)))
     assert all(swath[name][:, 10:].isnull().all() for name in ("tb", "lat", "lon", "incidence_angle", "pct_min"))
 
 
