@@ -6,13 +6,18 @@ import numpy as np
 import xarray as xr
 
 from rainlib.level3.merge import merge_window
+from rainlib.level3.sums import window_sums
+from rainlib.readers import collocate
 from rainlib.retrieval.api import retrieve
+from rainlib.retrieval.level2 import retrieve_scene
+from rainlib.retrieval.scene import Scene
 from rainlib.sensors import PLATFORMS, Platform
-from rainlib.settings import MapSettings
+from rainlib.settings import MapSettings, Settings
 from rainlib.swath import make_swath
 
 _WINDOW = np.datetime64("2005-07-25T00", "s")
 _SCANS = 8
+_REACH_KM = 10.0
 # Roughly light rain over a warm sea, by band, in kelvin.
 _WET_K = {"10v": 180, "10h": 105, "19v": 230, "19h": 185, "22h": 225, "37v": 250, "37h": 225, "23": 225, "31": 205}
 _OTHER_K = 255
@@ -21,7 +26,18 @@ _OTHER_K = 255
 def warm_up(platforms: Iterable[str] = PLATFORMS) -> None:
     """Take a few made-up scans of each instrument through the work of a run, so that the caches on disk fill."""
     for platform in {PLATFORMS[name].instrument: PLATFORMS[name] for name in platforms}.values():
-        merge_window(_WINDOW, [(platform, retrieve(_scans(platform)))], MapSettings(resolution=5.0))
+        swath = _scans(platform)
+        _collocate(swath)
+        merge_window(_WINDOW, [(platform, retrieve(swath))], MapSettings(resolution=5.0))
+        scene = Scene(swath, Settings())
+        window_sums(scene, retrieve_scene(scene))
+
+
+def _collocate(swath: xr.Dataset) -> None:
+    """As the readers do with channels that are sampled elsewhere than the pixels."""
+    pixels = collocate.Scans(*(swath[name].values for name in ("scan_time", "lat", "lon", "tb")))
+    collocate.nearest(pixels, pixels[1:], reach_km=_REACH_KM, lag_s=0.0)
+    collocate.footprint_statistics(pixels, [pixels], radius_km=_REACH_KM, reach_km=_REACH_KM, lag_s=0.0)
 
 
 def _scans(platform: Platform) -> xr.Dataset:
