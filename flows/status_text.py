@@ -11,6 +11,10 @@ def describe(status: Status) -> Iterator[str]:
     yield f"{status.root}: origin {status.origin}, format {status.format_version}"
     if status.simulated:
         yield "It holds SIMULATED data."
+    if status.unfinished_copy:
+        yield "It is an UNFINISHED copy; repeat the `rainlib copy` that began it."
+    if status.excerpt:
+        yield f"It is an excerpt ({status.excerpt}), so runs cannot extend it."
     for name, store in status.stores.items():
         yield from _store(name, store)
     if status.partly_observed:

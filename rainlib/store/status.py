@@ -48,6 +48,8 @@ class Status(BaseModel):
     format_version: int
     origin: str
     simulated: bool = False
+    excerpt: str | None = None  # how a copy was cut or laid out
+    unfinished_copy: bool = False
     stores: dict[str, StoreStatus] = {}
     rejected: list[Rejected] = []
     kept: list[Kept] = []
@@ -58,6 +60,7 @@ def read_status(url: str | os.PathLike[str]) -> Status:
     root = Root(url)
     manifest = root.open()
     status = Status(root=root.url, format_version=manifest.rainlib_format_version, origin=manifest.origin)
+    status.excerpt, status.unfinished_copy = manifest.excerpt, bool(manifest.unfinished_copy)
     for platform in root.platforms():
         status.stores[f"l2/{platform}"] = _store_status(root.level2(platform, manifest))
     for name in PRODUCTS:
