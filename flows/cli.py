@@ -5,12 +5,12 @@ import re
 import sys
 from collections.abc import Sequence
 
-from flows.commands import calibrate, demo, plot, retrieve, run, simulate, status, validate
+from flows.commands import calibrate, copy, demo, plot, retrieve, run, serve, simulate, status, validate
 from flows.console import CANNOT_WORK, INTERRUPTED, complain, start_logging
 from rainlib.errors import RainlibError
 from rainlib.version import __version__
 
-COMMANDS = (demo, run, retrieve, simulate, status, plot, validate, calibrate)
+COMMANDS = (demo, run, serve, retrieve, simulate, status, plot, validate, calibrate, copy)
 
 _EXIT_STATUS = "Exit status: 0 done, or nothing was due; 1 done, but input was newly rejected; 2 it could not work."
 

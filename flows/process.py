@@ -16,7 +16,7 @@ __all__ = ["run"]
 T = TypeVar("T")
 
 
-class _FlowMonitor(Monitor):
+class FlowMonitor(Monitor):
     def __init__(self, report: Report) -> None:
         self._report = report
 
@@ -35,7 +35,7 @@ class _FlowMonitor(Monitor):
 def run(settings: Settings, dry_run: bool = False) -> Summary:
     """Bring a root up to date with its sources."""
     with progress_display() as report:
-        summary = process(settings, _FlowMonitor(report), dry_run)
+        summary = process(settings, FlowMonitor(report), dry_run)
     log = get_run_logger()
     for url, reason in summary.rejected.items():
         log.warning("Rejected %s: %s", url, reason)

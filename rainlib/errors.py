@@ -43,3 +43,7 @@ class ExpiredError(AccessError):
 
 class StoreError(RainlibError):
     """The output root cannot take this run, or does not hold what was asked for."""
+
+
+class BusyError(StoreError):
+    """Another run holds the root. The same run may succeed later."""

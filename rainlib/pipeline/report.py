@@ -27,6 +27,10 @@ class Summary(BaseModel):
     unpaired: dict[str, str] = {}  # AMSU-A files that gave nothing, with the reason
     errors: list[str] = []  # storage faults; what they touched is still due
 
+    @property
+    def wrote(self) -> bool:
+        return bool(self.windows or self.maps or self.months)
+
     def lines(self) -> list[str]:
         found = f"Granules: {self.granules} found"
         found += f", {self.outside} outside the period or platforms" if self.outside else ""
@@ -66,6 +70,9 @@ class Summary(BaseModel):
 
 class Monitor:
     """Hears of a run's progress. This one logs; a flow or a terminal overrides what it shows in its own way."""
+
+    def begin(self, summary: Summary) -> None:
+        """Receives the summary that the run will fill in."""
 
     def stage(self, name: str, work: Callable[[], T]) -> T:
         """Do one coarse piece of the work."""

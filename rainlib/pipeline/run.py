@@ -7,11 +7,14 @@ from functools import partial
 from itertools import chain, groupby
 from typing import TypeVar
 
+import distributed
 import numpy as np
 
 from rainlib import access
 from rainlib.errors import RainlibError, UsageError
 from rainlib.pipeline.cluster import Cluster
+from rainlib.pipeline.connect import cluster_class
+from rainlib.pipeline.crashes import identify_files
 from rainlib.pipeline.plan import MapJob, MonthJob, Offers, Period, Planner, WindowJob, hosted, offers_by_month
 from rainlib.pipeline.report import Monitor, Summary
 from rainlib.pipeline.writer import Writer
@@ -37,13 +40,21 @@ def check(settings: Settings) -> None:
     if not settings.out:
         raise UsageError("no output root was given: use --out, or `out` in the settings")
     select_algorithms(settings.algorithms)
+    if settings.cluster.type:
+        cluster_class(settings.cluster.type)
 
 
-def process(settings: Settings, monitor: Monitor | None = None, dry_run: bool = False) -> Summary:
-    """Bring a root up to date with the sources."""
+def process(
+    settings: Settings,
+    monitor: Monitor | None = None,
+    dry_run: bool = False,
+    *,
+    client: distributed.Client | None = None,
+) -> Summary:
+    """Bring a root up to date with the sources. A ``client`` replaces the settings' cluster, and stays open."""
     check(settings)
-    with access.using(settings), Cluster(settings) as cluster:
-        return _Run(settings, cluster, monitor or Monitor()).execute(dry_run)
+    with access.using(settings), Cluster(settings, client) as cluster:
+        return _Run(settings, cluster, monitor or Monitor()).execute(dry_run, may_be_empty)
 
 
 class _Run:
@@ -58,11 +69,12 @@ class _Run:
         self.ancillary = AncillaryCatalogue()
         self.described = Document(f"{self.root.ledger.url}/ancillary.json", AncillaryCatalogue)
 
-    def execute(self, dry_run: bool) -> Summary:
+    def execute(self, dry_run: bool, may_be_empty: bool) -> Summary:
         self.summary.dry_run = dry_run
+        self.monitor.begin(self.summary)
         existing = self.root.find()
         catalogue = self.monitor.stage("catalogue", self._catalogue)
-        if not catalogue.granules and not (catalogue.rejected and existing):
+        if not (catalogue.granules or may_be_empty or (catalogue.rejected and existing)):
             raise RainlibError(self._nothing_found(catalogue))
         self.offers = offers_by_month(catalogue.granules, self.period)
         self.summary.unpaired = {one.url: why_alone(one.platform) for one in catalogue.granules if one.is_companion}
@@ -93,7 +105,8 @@ class _Run:
 
     def _catalogue(self) -> Catalogue:
         settings, period = self.settings, self.period
-        catalogue = scan_archive(settings.sources, period.start, period.end, settings.platforms, self.cluster.map)
+        mapper = partial(identify_files, self.cluster, settings.sources, self.root.ledger)
+        catalogue = scan_archive(settings.sources, period.start, period.end, settings.platforms, mapper)
         self.summary.granules = len(catalogue.granules)
         self.summary.outside = catalogue.outside
         self.summary.passed_over = catalogue.passed_over

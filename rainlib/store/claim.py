@@ -17,21 +17,26 @@ from typing import Self
 
 from rainlib import storage
 from rainlib.access import Carried
-from rainlib.errors import AccessError, MissingError, StoreError
+from rainlib.errors import AccessError, BusyError, MissingError
+from rainlib.store.fence import TAKEN_OVER, Fence
 
 log = logging.getLogger(__name__)
 
 LEASE_S = 30.0
 BEATS_PER_LEASE = 10
+LOOKS_PER_LEASE = 30  # of a contender, and at most of a task that is writing
+FEWEST_LOOKS = 5  # at an unchanged claim before it is taken over
 
 
 class Claim:
     """A context that holds the root. Call ``check`` before each write that other runs would rely on."""
 
-    def __init__(self, url: str, wait_s: float, lease_s: float = LEASE_S) -> None:
+    def __init__(self, url: str, wait_s: float, lease_s: float | None = None) -> None:
         self._url = url
         self._wait_s = wait_s
-        self._lease_s = lease_s
+        self._lease_s = lease_s or LEASE_S
+        self._look_s = self._lease_s / LOOKS_PER_LEASE
+        self.fence: Fence | None = None  # while it is held
         self._holder = {"token": uuid.uuid4().hex, "host": socket.gethostname(), "pid": os.getpid()}
         self._number = 0
         self._stop = threading.Event()
@@ -39,26 +44,32 @@ class Claim:
 
     def __enter__(self) -> Self:
         self._acquire()
+        self.fence = Fence(self._file(self._number), str(self._holder["token"]), self._look_s)
         self._heart.start()
         return self
 
-    def __exit__(self, *exception: object) -> None:
+    def __exit__(self, failure: object, *details: object) -> None:
+        self.fence = None
         self._stop.set()
         self._heart.join()
         with suppress(AccessError):  # an unreleased claim lapses by itself
             if self._is_mine(self._read(self._number, attempts=2)):
+                if failure:  # its tasks may still be writing: shut them out before the next run comes in
+                    storage.write_bytes(self._file(self._number), b"", attempts=2)
+                    time.sleep(self._look_s)
                 storage.remove(self._file(self._number))
 
     def check(self) -> None:
         if not self._holds():
-            raise StoreError(f"{self._url}: another run took over this root while this one was stalled; run it again")
+            raise BusyError(f"{self._url}: {TAKEN_OVER}")
 
     def _acquire(self) -> None:
-        began = changed = time.monotonic()
-        seen = None
+        began = now = time.monotonic()
+        seen, still_s = None, 0.0
         while True:
             number, content = current = self._current()
-            now = time.monotonic()
+            before, now = now, time.monotonic()
+            still_s += min(now - before, self._lease_s / FEWEST_LOOKS)  # with storage away, no holder can renew
             if self._is_mine(content):
                 self._number = number
                 return self._remove_older()
@@ -66,13 +77,13 @@ class Claim:
             if current != seen:
                 if seen is None and content is not None:
                     log.info("Waiting: the root is claimed by %s", _describe(content))
-                seen, changed = current, now
-            if content is None or now - changed > self._lease_s:
+                seen, still_s = current, 0.0
+            if content is None or still_s > self._lease_s:
                 storage.create_bytes(self._file(number + 1), self._content(0))
             elif alive and now - began > self._wait_s:
-                raise StoreError(f"{self._url}: another run is writing to this root ({_describe(content)})")
+                raise BusyError(f"{self._url}: another run is writing to this root ({_describe(content)})")
             else:
-                time.sleep(self._lease_s / BEATS_PER_LEASE / 3)
+                time.sleep(self._look_s)
 
     def _keep_alive(self) -> None:
         beat = 0
@@ -98,9 +109,11 @@ class Claim:
         return [int(name) for name in storage.list_names(self._url, attempts) if name.isdecimal()]
 
     def _remove_older(self) -> None:
-        for number in self._numbers():
-            if number < self._number:
-                storage.remove(self._file(number))
+        older = [number for number in self._numbers() if number < self._number]
+        for number in older:
+            storage.remove(self._file(number))
+        if older:
+            time.sleep(self._look_s)  # until their tasks have to look again
 
     def _read(self, number: int, attempts: int | None) -> bytes | None:
         try:
