@@ -31,7 +31,7 @@ def blank_store(schema: Schema, attrs: Mapping[str, Any], axis: TimeAxis, length
     arrays = {name: group.create_array(name, **spec) for name, spec in _specs(schema, length).items()}
     for name, (values, _) in schema.coords.items():
         arrays[name].with_config({"write_empty_chunks": True})[:] = values
-    _write_axis(arrays, axis, 0, length)
+    write_axis(arrays, axis, 0, length)
     consolidate(group)
     return {key: buffer.to_bytes() for key, buffer in objects.items()}
 
@@ -97,10 +97,10 @@ def lengthen(group: zarr.Group, axis: TimeAxis, length: int) -> None:
     before = arrays["time"].shape[0]
     for array in arrays.values():
         array.resize((length, *array.shape[1:]))
-    _write_axis(arrays, axis, before, length)
+    write_axis(arrays, axis, before, length)
 
 
-def _write_axis(arrays: Mapping[str, zarr.Array], axis: TimeAxis, before: int, length: int) -> None:
+def write_axis(arrays: Mapping[str, zarr.Array], axis: TimeAxis, before: int, length: int) -> None:
     edges = axis.edges(length)
     arrays["time"][:] = edges[:-1]
     arrays["time_bounds"][:] = np.column_stack([edges[:-1], edges[1:]])
@@ -114,4 +114,5 @@ def dimensions(array: zarr.Array) -> tuple[str, ...]:
 def consolidate(group: zarr.Group) -> None:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
+        warnings.filterwarnings("ignore", r"Object at .*\.partial is not recognized")  # left by a killed write
         zarr.consolidate_metadata(group.store)

@@ -34,6 +34,8 @@ class Manifest(BaseModel):
     origin: str = ""
     settings: dict[str, Any] = {}
     ancillary: bool = False  # whether its runs have ancillary input; the paths may change
+    excerpt: str | None = None  # how a copy was cut or laid out, if runs cannot extend it
+    unfinished_copy: str | None = None  # digest of the request, until the copy has ended
 
     @property
     def axis(self) -> TimeAxis:
@@ -53,6 +55,11 @@ class Root:
         self.url = storage.absolute_url(url)
         self.ledger = Ledger(f"{self.url}/ledger")
         self.manifest = Document(f"{self.ledger.url}/root.json", Manifest)
+        self._claim: Claim | None = None
+        self._reached = False
+
+    def __reduce__(self) -> tuple[type["Root"], tuple[str]]:
+        return Root, (self.url,)
 
     def store_url(self, name: str) -> str:
         return f"{self.url}/{name}.zarr"
@@ -64,20 +71,22 @@ class Root:
         return self.store(MERGED, manifest)
 
     def store(self, name: str, manifest: Manifest, read_only: bool = False) -> StepStore:
-        """One of ``PRODUCTS``, or ``l2/<platform>``."""
+        """One of ``PRODUCTS``, or ``l2/<platform>``. Under a claim, it can be written only while that stands."""
         axis = manifest.month_axis if name in MONTH_PRODUCTS else manifest.axis
-        return StepStore(self.store_url(name), axis, read_only)
+        return StepStore(self.store_url(name), axis, read_only, self._claim.fence if self._claim else None)
 
     def platforms(self) -> list[str]:
         """The platforms that have a Level-2 store."""
         return [name.removesuffix(".zarr") for name in storage.list_names(f"{self.url}/l2") if name.endswith(".zarr")]
 
     def claim(self, wait_s: float) -> Claim:
-        return Claim(f"{self.ledger.url}/claims", wait_s)
+        self._claim = Claim(f"{self.ledger.url}/claims", wait_s)
+        return self._claim
 
     def find(self) -> Manifest | None:
         """The manifest, or None if no run has written here. As the first contact, it gives up quickly."""
-        manifest = self.manifest.read(attempts=2)
+        manifest = self.manifest.read(attempts=None if self._reached else 2)
+        self._reached = True
         if manifest is not None:
             check_format(self.url, manifest.rainlib_format_version)
         return manifest
@@ -91,6 +100,10 @@ class Root:
     def admit(self, settings: Settings, first: np.datetime64) -> Manifest:
         """The manifest that a run from the window ``first`` works under, or a refusal. Writes nothing."""
         manifest = self.find() or self._new_manifest(settings, first)
+        if manifest.unfinished_copy:
+            raise StoreError(f"{self.url} is an unfinished copy; repeat the `rainlib copy` that began it")
+        if manifest.excerpt:
+            raise StoreError(f"{self.url} is an excerpt ({manifest.excerpt}) and takes no runs. Use the original root")
         differences = list(_differences(value_settings(Settings.load(**manifest.settings)), value_settings(settings)))
         if differences:
             raise StoreError(

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -16,6 +17,7 @@ from rainlib.access import Carried
 from rainlib.errors import StoreError
 from rainlib.store import layout
 from rainlib.store.axis import TimeAxis
+from rainlib.store.fence import Fence
 from rainlib.store.packing import pack, unpack
 from rainlib.store.schema import Schema
 
@@ -39,24 +41,33 @@ class Markers:
         return 0 <= index < self.complete.size and bool(self.complete[index]) and self.revision[index] == revision
 
 
+class _RemoteStore(zarr.storage.FsspecStore):
+    async def delete(self, key: str) -> None:
+        """Zarr empties a chunk by deleting it. s3fs would do that in bulk, and pass over a key that S3 refuses."""
+        self._check_writable()
+        with suppress(FileNotFoundError):
+            await self.fs._rm_file(f"{self.path}/{key}")
+
+
 def zarr_store(url: str, read_only: bool) -> Store:
     fs, path = storage.filesystem(url)
     if storage.is_local(fs):
         return zarr.storage.LocalStore(Path(path), read_only=read_only)
-    return zarr.storage.FsspecStore.from_url(url, storage.storage_options(url), read_only=read_only)
+    return _RemoteStore.from_url(url, storage.storage_options(url), read_only=read_only)
 
 
 class StepStore:
     """Tasks call the ``read`` and ``write`` methods. Only the run that holds the root calls the others that write."""
 
-    def __init__(self, url: str, axis: TimeAxis, read_only: bool = False) -> None:
+    def __init__(self, url: str, axis: TimeAxis, read_only: bool = False, fence: Fence | None = None) -> None:
         self.url = url
         self.axis = axis
         self._read_only = read_only
+        self._fence = fence
         self._group: zarr.Group | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return StepStore, (self.url, self.axis, self._read_only)
+        return StepStore, (self.url, self.axis, self._read_only, self._fence)
 
     def markers(self) -> Markers:
         def read() -> Markers:
@@ -69,7 +80,7 @@ class StepStore:
 
     def prepare(self, schema: Schema, attrs: Mapping[str, Any], last: np.datetime64) -> None:
         """Create the store if need be, and let its axis reach ``last``."""
-        self._retry(partial(self._prepare, schema, attrs, self.axis.index(last) + 1))
+        self._change(partial(self._prepare, schema, attrs, self.axis.index(last) + 1))
         self._group = None
 
     def _prepare(self, schema: Schema, attrs: Mapping[str, Any], length: int) -> None:
@@ -97,7 +108,7 @@ class StepStore:
             self._put(dim, slice(None), np.array([names.get(i, old) for i, old in enumerate(stored)], object))
 
     def begin(self, times: Iterable[np.datetime64]) -> Markers:
-        """Tell readers that these steps are about to change."""
+        """Tell readers that these steps are about to change. They rely on ``complete`` being cleared first."""
         indices = [self.axis.index(time) for time in times]
         markers = self.markers()
         markers.complete[indices] = False
@@ -115,7 +126,7 @@ class StepStore:
     def mark_simulated(self) -> None:
         self._group = None
         if not self.group.attrs.get("simulated"):
-            self._retry(lambda: self.group.update_attributes({"simulated": 1}))
+            self._change(lambda: self.group.update_attributes({"simulated": 1}))
 
     def write(self, time: np.datetime64, values: Mapping[str, np.ndarray], blank: bool = False) -> None:
         """Replace a step. Values shorter than the first dimension are padded, unless the step is still ``blank``."""
@@ -166,7 +177,17 @@ class StepStore:
             return None
 
     def _put(self, name: str, selection: Any, value: np.ndarray) -> None:
-        self._retry(partial(_array(self.group, name).__setitem__, selection, value))
+        self._change(partial(_array(self.group, name).__setitem__, selection, value))
+
+    def _change(self, write: Callable[[], object]) -> None:
+        """Every attempt passes the fence, since the root may change hands between two."""
+
+        def attempt() -> None:
+            if self._fence:
+                self._fence.check()
+            write()
+
+        self._retry(attempt)
 
     def _retry(self, action: Callable[[], T]) -> T:
         return storage.with_retries(action, self.url)
