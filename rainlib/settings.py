@@ -147,6 +147,27 @@ class WilheitSettings(Section):
     drop_size_decades: float = Field(0.5, ge=0, le=2, description="Error of log10 of the drop sizes' intercept")
 
 
+class ClusterSettings(Section):
+    """A Dask cluster that the run starts and closes."""
+
+    type: str | None = Field(None, pattern=r"^\w+(\.\w+)+$", description="A Dask cluster class, with its module")
+    arguments: dict[str, Any] = Field(default_factory=dict, description="Keyword arguments of that class")
+    workers: int | None = Field(None, ge=1, description="A fixed number of workers")
+    minimum: int = Field(0, ge=0, description="The fewest workers of an adaptive cluster")
+    maximum: int | None = Field(None, ge=1, description="The most workers; it makes the cluster adaptive")
+    wait_seconds: float = Field(1800, gt=0, description="How long any cluster may be without a worker")
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if not self.type and (self.arguments or self.workers or self.maximum):
+            raise ValueError("give the cluster's class as type")
+        if self.workers and self.maximum:
+            raise ValueError("give workers (fixed) or maximum (adaptive), not both")
+        if self.minimum > (self.maximum or 0):
+            raise ValueError("minimum needs a maximum that is no smaller")
+        return self
+
+
 class Settings(Section):
     """Everything that a run can be told. Credentials are never part of it."""
 
@@ -162,6 +183,7 @@ class Settings(Section):
             "platforms",
             "workers",
             "scheduler",
+            "cluster",
             "batch_days",
             "wait_seconds",
             "table",
@@ -183,6 +205,7 @@ class Settings(Section):
     source_access: AccessSettings = Field(default_factory=AccessSettings)
     out_access: AccessSettings = Field(default_factory=AccessSettings)
     best: BestSettings = Field(default_factory=BestSettings)
+    cluster: ClusterSettings = Field(default_factory=ClusterSettings)
     gprof: GprofSettings = Field(default_factory=GprofSettings)
     gsmap: GsmapSettings = Field(default_factory=GsmapSettings)
     liu: LiuSettings = Field(default_factory=LiuSettings)
@@ -213,6 +236,8 @@ class Settings(Section):
             raise ValueError(f"end ({self.end.isoformat()}) must be later than start ({self.start.isoformat()})")
         if self.workers and self.scheduler:
             raise ValueError("give workers or scheduler, not both")
+        if self.cluster.type and (self.workers or self.scheduler):
+            raise ValueError("cluster.type excludes workers and scheduler; cluster.workers sets its size")
         return self
 
     @classmethod
@@ -222,6 +247,8 @@ class Settings(Section):
         given = {key: value for key, value in overrides.items() if value is not None}
         if given.keys() & {"workers", "scheduler"}:
             values = {key: value for key, value in values.items() if key not in ("workers", "scheduler")}
+            if isinstance(cluster := values.get("cluster"), dict):
+                values["cluster"] = {key: value for key, value in cluster.items() if key == "wait_seconds"}
         try:
             return cls.model_validate(_overlay(values, given))
         except ValidationError as error:
@@ -251,12 +278,12 @@ def _read_toml(path: Path) -> dict[str, Any]:
 
 
 def _plain_keys(values: dict[str, Any]) -> dict[str, Any]:
-    """Keys in lower case, with underscores for the hyphens of flags."""
+    """Keys in lower case, with underscores for the hyphens of flags. A cluster's arguments stay as they are."""
     plain: dict[str, Any] = {}
     for key, value in values.items():
         if (name := key.strip().lower().replace("-", "_")) in plain:
             raise ValueError(f"{name} is set twice")
-        plain[name] = _plain_keys(value) if isinstance(value, dict) else value
+        plain[name] = _plain_keys(value) if isinstance(value, dict) and name != "arguments" else value
     return plain
 
 

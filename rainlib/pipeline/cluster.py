@@ -1,36 +1,46 @@
 """Run plain functions on Dask, with a bounded number in flight."""
 
-import logging
+import time
+import uuid
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
+from functools import partial
 from itertools import islice
+from queue import Empty, SimpleQueue
 from typing import Any, Self, TypeVar
 
-import dask.config
-import dask.system
 import distributed
+from distributed.protocol.pickle import dumps
 
 from rainlib.access import Carried
-from rainlib.errors import AccessError
+from rainlib.errors import AccessError, RainlibError
+from rainlib.pipeline.connect import connect
+from rainlib.pipeline.fitness import gate, landmark
 from rainlib.settings import Settings
+from rainlib.version import __version__
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-BYTES_PER_WORKER = 2 * 2**30
 TASKS_PER_WORKER = 4  # in flight
 FEWEST_IN_FLIGHT = 16  # enough to make an adaptive cluster grow
-# Dask's profiler calls sys._current_frames, which in Python 3.11 deadlocks if it sets off a garbage collection.
-WITHOUT_PROFILER = {"distributed.worker.profile.enabled": False}
+POLL_SECONDS = 1.0  # between two counts of the workers, while no task finishes
+
+
+class CrashError(RainlibError):
+    """A task killed every worker that tried it, although nothing else of this run was under way."""
 
 
 class Cluster:
-    """A Dask cluster that is started, or connected to, only once there is work for it."""
+    """A Dask cluster that is started, or connected to, only once there is work for it. A given client stays open."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, client: distributed.Client | None = None) -> None:
         self._settings = settings
         self._stack = ExitStack()
-        self._client: distributed.Client | None = None
+        self._client = client
+        self._required: set[str] = set()
+        self._landmarks: dict[str, bool] = {}
+        self._gate = gate()
 
     def __enter__(self) -> Self:
         return self
@@ -41,63 +51,112 @@ class Cluster:
     @property
     def client(self) -> distributed.Client:
         if self._client is None:
-            self._client = self._connect()
+            self._client = connect(self._settings, self._stack)
         return self._client
 
     @property
     def workers(self) -> int:
         return max(len(self.client.nthreads()), 1)
 
-    def completed(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[tuple[Item, Result]]:
-        """Each item with its result, in the order in which they finish. Each call has the caller's access."""
-        waiting = iter(items)
+    def require(self, *urls: str) -> None:
+        """Wait for a worker, and refuse any that has another rainlib or cannot see the local ones of these URLs.
+
+        Every task repeats the check before it starts, for the workers that join later.
+        """
+        if self._required.issuperset(urls):
+            return
+        for url in urls:
+            self._landmarks |= landmark(url)
+        if not self.client.nthreads():
+            self.alone(bool, None)
+        answers = self.client.run(self._gate, __version__, self._landmarks, on_error="ignore")
+        for address, (problem, _) in sorted(answers.items()):
+            if problem:
+                raise RainlibError(f"the Dask worker {address} {problem}")
+        self._required.update(urls)
+
+    def completed(
+        self, function: Callable[[Item], Result], items: Iterable[Item], crashed: Callable[[Item], Result] | None = None
+    ) -> Iterator[tuple[Item, Result]]:
+        """Each item with its result, in the order in which they finish. Each call has the caller's access.
+
+        An item that is lost with its workers is tried again alone. If it kills them then, ``crashed`` gives its result.
+        """
+        lost: list[Item] = []
+        yield from self.surviving(function, items, lost)
+        for item in lost:
+            try:
+                result = self.alone(function, item)
+            except CrashError:
+                if crashed is None:
+                    raise
+                result = crashed(item)
+            yield item, result
+
+    def surviving(
+        self, function: Callable[[Item], Result], items: Iterable[Item], lost: list[Item]
+    ) -> Iterator[tuple[Item, Result]]:
+        """Like ``completed``, but items that Dask gives up go to ``lost``. They may only have shared a dying worker."""
+        waiting, client = iter(items), self.client
         running: dict[distributed.Future, Item] = {}
-        finished = distributed.as_completed(loop=self.client.loop)
+        finished: SimpleQueue[distributed.Future] = SimpleQueue()
         try:
             while True:
                 room = max(TASKS_PER_WORKER * self.workers, FEWEST_IN_FLIGHT) - len(running)
                 for item in islice(waiting, max(room, 0)):
-                    future = self.client.submit(Carried(_Call(function, item)), pure=False)
+                    future = self._submit(function, item)
                     running[future] = item
-                    finished.add(future)
+                    future.add_done_callback(finished.put)
                 if not running:
                     return
-                future = next(finished)
-                yield running.pop(future), future.result()
+                future = self._next(finished)
+                item = running.pop(future)
+                try:
+                    result = self._result(future)
+                except distributed.KilledWorker:
+                    lost.append(item)
+                else:
+                    yield item, result
         finally:
-            self.client.cancel(list(running))
+            if running and client.status == "running":
+                client.cancel(list(running))
+
+    def alone(self, function: Callable[[Item], Result], item: Item) -> Result:
+        """One call, for when no other is in flight. Raises ``CrashError`` if it kills its workers."""
+        for _, result in list(self.surviving(function, [item], [])):
+            return result
+        raise CrashError(f"the task {_name(function)} kills its Dask worker every time; it may need more memory")
 
     def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
         """Like the built-in ``map``."""
         results = self.completed(lambda numbered: function(numbered[1]), enumerate(items))
         return [result for _, result in sorted(results, key=lambda pair: pair[0][0])]
 
-    def _connect(self) -> distributed.Client:
-        address = self._settings.scheduler
-        if address:
-            try:
-                return self._stack.enter_context(distributed.Client(address, set_as_default=False))
-            except (OSError, ValueError) as error:
-                raise AccessError(f"{address}: no Dask scheduler answered ({error})") from error
-        fitting = max(min(dask.system.CPU_COUNT, distributed.system.MEMORY_LIMIT // BYTES_PER_WORKER), 1)
-        self._stack.enter_context(dask.config.set(WITHOUT_PROFILER))
-        cluster = distributed.LocalCluster(
-            n_workers=self._settings.workers or fitting,
-            threads_per_worker=1,  # h5py holds a lock, so threads would not read in parallel
-            host="127.0.0.1",
-            dashboard_address="127.0.0.1:0",
-            silence_logs=logging.CRITICAL,
-        )
-        return self._stack.enter_context(distributed.Client(self._stack.enter_context(cluster), set_as_default=False))
+    def _submit(self, function: Callable[[Item], Any], item: Item) -> distributed.Future:
+        """The call travels as bytes, so that only a worker that has passed the gate unpacks it."""
+        call = dumps(Carried(partial(function, item)))
+        key = f"{_name(function)}-{uuid.uuid4().hex}"
+        return self.client.submit(partial(self._gate, __version__, dict(self._landmarks), call), key=key, pure=False)
+
+    def _next(self, finished: SimpleQueue[distributed.Future]) -> distributed.Future:
+        patience, staffed = self._settings.cluster.wait_seconds, time.monotonic()
+        while True:
+            with suppress(Empty):
+                return finished.get(timeout=POLL_SECONDS)
+            if self.client.nthreads():
+                staffed = time.monotonic()
+            elif time.monotonic() - staffed > patience:
+                raise AccessError(f"the Dask cluster has had no worker for {patience:g} s (cluster.wait_seconds)")
+
+    def _result(self, future: distributed.Future) -> Any:
+        problem, result = future.result()
+        if problem:
+            addresses = self.client.who_has([future]).get(future.key, ())
+            raise RainlibError(" ".join(["the Dask worker", *addresses, problem]))
+        return result
 
 
-class _Call:
-    """A function with its argument inside, where Dask does not take the argument apart looking for futures."""
-
-    def __init__(self, function: Callable[[Any], Any], item: Any) -> None:
-        self.function = function
-        self.item = item
-        self.__name__ = getattr(function, "__name__", "task")
-
-    def __call__(self) -> Any:
-        return self.function(self.item)
+def _name(function: Callable[..., Any]) -> str:
+    """For Dask's dashboard, and its estimate of how long a task takes."""
+    parts = [function.func, *function.args] if isinstance(function, partial) else [function]
+    return next((part.__name__ for part in reversed(parts) if hasattr(part, "__name__")), "task")

@@ -1,13 +1,15 @@
 """The Level-2 task, as it runs on a worker: granules in, windows of one platform's store out."""
 
-from collections.abc import Sequence
+import logging
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
 import xarray as xr
 
-from rainlib.errors import AccessError, InputError, MissingError
+from rainlib.errors import AccessError, InputError, MissingError, RainlibError
 from rainlib.level3.sums import window_sums
 from rainlib.pipeline.ancillary import Supply, supply
 from rainlib.pipeline.coverage import holds_all, paired_spans, usable_spans
@@ -21,6 +23,9 @@ from rainlib.settings import Settings
 from rainlib.store.ledger import InputRecord, WindowRecord, digest
 from rainlib.store.steps import StepStore
 from rainlib.swath import instrument_of
+from rainlib.windows import label
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -30,6 +35,7 @@ class Level2Task:
     jobs: Sequence[WindowJob]
     settings: Settings
     store: StepStore | None
+    fatal: Mapping[str, str] = field(default_factory=dict)  # why a granule must not be opened, by its URL
 
 
 @dataclass(frozen=True)
@@ -59,13 +65,16 @@ class _Inputs:
 class _Reader:
     """Fetches and decodes each granule once, and holds it only while a window needs it."""
 
-    def __init__(self) -> None:
+    def __init__(self, fatal: Mapping[str, str]) -> None:
+        self._fatal = fatal
         self._loaded: dict[str, xr.Dataset | InputError | AccessError] = {}
 
     def keep_only(self, granules: Sequence[Granule]) -> None:
         self._loaded = {item.url: self._loaded[item.url] for item in granules if item.url in self._loaded}
 
     def get(self, granule: Granule) -> xr.Dataset | InputError | AccessError:
+        if granule.url in self._fatal:
+            return InputError(granule.name, self._fatal[granule.url])
         if granule.url not in self._loaded:
             try:
                 self._loaded[granule.url] = load(granule)
@@ -75,7 +84,7 @@ class _Reader:
 
 
 def run_level2(task: Level2Task) -> list[Outcome]:
-    reader = _Reader()
+    reader = _Reader(task.fatal)
     outcomes = []
     for job, following in zip(task.jobs, [*task.jobs[1:], None], strict=True):
         try:
@@ -83,10 +92,39 @@ def run_level2(task: Level2Task) -> list[Outcome]:
         except AccessError as error:
             outcomes.append(Outcome(job.platform, job.window, "unread", job.previous, str(error)))
             continue
+        except Exception as error:
+            outcomes.append(_unexpected(job, "unread", error))
+            continue
         finally:
             reader.keep_only([*following.offered, *following.remembered] if following else [])
-        outcomes.append(_process(job, inputs, task))
+        try:
+            outcomes.append(_process(job, inputs, task))
+        except RainlibError:
+            raise
+        except Exception as error:
+            outcomes.append(_unexpected(job, "failed", error))
     return outcomes
+
+
+def try_reading(granule: Granule) -> None:
+    """Read a granule, only to see whether the process survives."""
+    with suppress(Exception):
+        load(granule)
+
+
+def try_retrieving(trial: tuple[Granule, np.datetime64, Settings]) -> None:
+    """Retrieve one granule's part of a window, only to see whether the process survives."""
+    granule, window, settings = trial
+    with suppress(Exception):
+        _retrieve(assemble(window, granule.platform, [(granule, load(granule))])[0], settings)
+
+
+def _unexpected(job: WindowJob, state: Literal["unread", "failed"], error: Exception) -> Outcome:
+    """The fault may be ours, so no granule is rejected and the window stays due."""
+    names = ", ".join(granule.name for granule in job.offered)
+    message = f"{job.platform} {label(job.window)}: {type(error).__name__}: {error} (from {names})"
+    log.debug("%s", message, exc_info=error)
+    return Outcome(job.platform, job.window, state, job.previous, message)
 
 
 def _read(job: WindowJob, reader: _Reader) -> _Inputs:

@@ -94,7 +94,9 @@ def _out_of_period(url: str, period: Period) -> Matched | None:
 
 def _matched(scope: Scope, urls: list[str], settings: Settings) -> Iterator[Matched | InputError]:
     task = partial(match_file, scope)
-    if not urls or (len(urls) <= MOST_FILES_IN_PROCESS and not settings.workers and not settings.scheduler):
+    if not urls or (
+        len(urls) <= MOST_FILES_IN_PROCESS and not (settings.workers or settings.scheduler or settings.cluster.type)
+    ):
         yield from map(task, urls)
         return
     with Cluster(settings) as cluster:

@@ -4,12 +4,16 @@ Markers are cleared first, then tasks write their shards, then markers are set, 
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property, partial
 from itertools import groupby
+from typing import TypeVar
 
+from rainlib.errors import RainlibError
 from rainlib.pipeline.cluster import Cluster
-from rainlib.pipeline.level2 import Level2Task, Outcome, run_level2
+from rainlib.pipeline.crashes import WindowRunner
+from rainlib.pipeline.level2 import Level2Task, Outcome
 from rainlib.pipeline.maps import MapTask, run_map
 from rainlib.pipeline.months import MonthTask, run_month
 from rainlib.pipeline.plan import MapJob, MonthJob, WindowJob
@@ -23,6 +27,8 @@ from rainlib.store.root import MONTHLY, OFFSETS, Manifest, Root
 from rainlib.store.schema import level2_schema, map_schema, monthly_schema, offsets_schema
 from rainlib.store.steps import Markers, StepStore
 from rainlib.windows import label
+
+Task = TypeVar("Task", MapTask, MonthTask)
 
 MOST_WINDOWS_PER_TASK = 8  # a longer task fetches fewer granules twice, but loses more when it dies
 TASKS_PER_WORKER = 2
@@ -44,6 +50,7 @@ class Writer:
 
     def level2(self, jobs: Sequence[WindowJob], month: MonthRecord) -> None:
         """Redo windows, given in order of platform and time, and enter them in the month's record."""
+        self._check_workers()
         jobs = self._without_losses(jobs, month)
         by_platform = {platform: list(group) for platform, group in groupby(jobs, lambda job: job.platform)}
         stores = {platform: self.root.level2(platform, self.manifest) for platform in by_platform}
@@ -55,7 +62,7 @@ class Writer:
             revisions[platform] = stores[platform].begin(job.window for job in group)
         whole: dict[str, list[Outcome]] = {platform: [] for platform in stores}
         for job, outcome in self._run(jobs, write=True):
-            if outcome.state == "written" or (job.whole and outcome.state != "failed"):
+            if outcome.state == "written":  # any other may follow an attempt that died halfway through the step
                 outcome.record.revision = revisions[job.platform].revision_at(self.manifest.axis.index(job.window))
                 whole[job.platform].append(outcome)
             self._enter(job, outcome, month)
@@ -67,6 +74,7 @@ class Writer:
 
     def maps(self, jobs: Sequence[MapJob], month: MonthRecord) -> None:
         """Redo maps, given in order of time, and enter them in the month's record."""
+        self._check_workers()
         store = self.root.merged(self.manifest)
         self.claim.check()
         store.prepare(map_schema(self.settings), self.manifest.store_attrs, jobs[-1].window)
@@ -85,7 +93,7 @@ class Writer:
             for job in jobs
         )
         written = []
-        for task, error in self.cluster.completed(run_map, tasks):
+        for task, error in self._each(run_map, tasks):
             window = task.job.window
             if not self._note(error):
                 written.append(window)
@@ -97,6 +105,7 @@ class Writer:
 
     def months(self, jobs: Sequence[MonthJob]) -> dict[str, TotalsRecord]:
         """Redo months, given in order of time. Returns the records of those that were written."""
+        self._check_workers()
         schemas = {OFFSETS: offsets_schema(), MONTHLY: monthly_schema()}
         stores = {name: self.root.store(name, self.manifest) for name in schemas}
         self.claim.check()
@@ -108,7 +117,7 @@ class Writer:
             for job in jobs
         )
         records = {}
-        for task, error in self.cluster.completed(run_month, tasks):
+        for task, error in self._each(run_month, tasks):
             if not self._note(error):
                 index = self.manifest.month_axis.index(task.job.month)
                 revisions = {name: markers[name].revision_at(index) for name in stores}
@@ -127,9 +136,9 @@ class Writer:
         return store.begin(job.month for job in jobs)
 
     def _without_losses(self, jobs: Sequence[WindowJob], month: MonthRecord) -> list[WindowJob]:
-        """Try the windows at risk without writing, so that one that must stay is not even marked."""
+        """Try the windows that hold data without writing, so that one that must stay is not even marked."""
         settled = set()
-        for job, outcome in self._run([job for job in jobs if job.at_risk], write=False):
+        for job, outcome in self._run([job for job in jobs if job.whole or job.at_risk], write=False):
             if outcome.state != "written":
                 self._enter(job, outcome, month)
                 settled.add((job.platform, job.window))
@@ -144,8 +153,20 @@ class Writer:
             windows, store = list(group), self.root.level2(platform, self.manifest) if write else None
             tasks += [Level2Task(windows[i : i + size], self.settings, store) for i in range(0, len(windows), size)]
         tasks.sort(key=lambda task: -sum(granule.size for job in task.jobs for granule in job.offered))
-        for task, outcomes in self.cluster.completed(run_level2, tasks):
-            yield from zip(task.jobs, outcomes, strict=True)
+        yield from self._windows.run(tasks)
+
+    @cached_property
+    def _windows(self) -> WindowRunner:
+        return WindowRunner(self.cluster)
+
+    def _check_workers(self) -> None:
+        """Before any marker is cleared, so that an unfit cluster leaves the stores as they were."""
+        self.cluster.require(*self.settings.sources, *self.settings.ancillary, self.root.url)
+
+    def _each(self, run: Callable[[Task], str | None], tasks: Iterable[Task]) -> Iterator[tuple[Task, str | None]]:
+        """Each task with its error, if any."""
+        guarded = partial(_guarded, run)
+        return self.cluster.completed(guarded, tasks, lambda task: f"{_title(task)} kills its worker every time")
 
     def _enter(self, job: WindowJob, outcome: Outcome, month: MonthRecord) -> None:
         self._note(outcome.error)
@@ -179,3 +200,16 @@ class Writer:
     def _advance(self, what: str, total: int) -> None:
         self._done[what] += 1
         self.monitor.progress(what, self._done[what], max(total, self._done[what]))
+
+
+def _guarded(run: Callable[[Task], str | None], task: Task) -> str | None:
+    try:
+        return run(task)
+    except RainlibError:
+        raise
+    except Exception as error:
+        return f"{_title(task)}: {type(error).__name__}: {error}"
+
+
+def _title(task: MapTask | MonthTask) -> str:
+    return f"the map of {label(task.job.window)}" if isinstance(task, MapTask) else f"the month {task.job.month}"
