@@ -50,6 +50,7 @@ def process(
     dry_run: bool = False,
     *,
     client: distributed.Client | None = None,
+    may_be_empty: bool = False,
 ) -> Summary:
     """Bring a root up to date with the sources. A ``client`` replaces the settings' cluster, and stays open."""
     check(settings)
