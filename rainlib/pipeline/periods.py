@@ -47,7 +47,7 @@ def origin_of(settings: Settings) -> datetime:
         return manifest.axis.origin.astype("datetime64[s]").astype(datetime)
     if settings.origin is None:
         raise UsageError(
-            f"{root.url} does not exist yet, so the settings need `origin`: the earliest time that you may ever backfill"
+            f"{root.url} does not exist yet, so the settings need `origin`: the earliest time you may ever backfill"
         )
     return window_of(parse_time(settings.origin)).astype(datetime)
 
