@@ -12,8 +12,11 @@ from rainlib.store import claim
 from tests.support.faults import run_until_killed
 from tests.support.roots import assert_same_stores, changed, snapshot
 
-FEWEST_WRITES = {"shard": 40, "creation": 12, "lengthening": 25, "marking": 15, "ledger": 3}  # in the whole run
-MOMENTS = [(kind, n) for kind, most in FEWEST_WRITES.items() for n in random.Random(8).sample(range(1, most + 1), 2)]
+FEWEST_WRITES = {"shard": 56, "creation": 12, "lengthening": 24, "marking": 12, "ledger": 3}  # in the whole run
+CHANCE = random.Random(8)
+MOMENTS = [  # of each kind, one in the first half and one in the second
+    (kind, CHANCE.randint(*half)) for kind, n in FEWEST_WRITES.items() for half in [(1, n // 2), (n // 2 + 1, n)]
+]
 
 
 def kill(case, root, kind, number):

@@ -7,6 +7,7 @@ import pytest
 
 from rainlib import access
 from rainlib.errors import DeniedError
+from rainlib.pipeline import level2
 from rainlib.settings import Settings
 from rainlib.store.root import Root
 from tests.support.roots import assert_same_stores, open_store
@@ -68,3 +69,20 @@ def test_a_marker_that_cannot_be_cleared_stops_the_rewrite(s3, bucket, case, pro
     with access.using(Settings.load(out=bucket, **proxy.settings)), pytest.raises(DeniedError):
         Root(bucket).merged(manifest).begin([manifest.axis.origin])
     assert open_store(bucket)["revision"].values.tolist() == [1]
+
+
+def test_a_half_written_window_is_not_marked_whole_when_its_second_attempt_cannot_read(run, case, root, monkeypatch):
+    process = level2._process
+
+    def die_and_return(job, inputs, task):
+        if task.store is None or not job.whole:
+            return process(job, inputs, task)
+        task.store.write(job.window, {"rain_rate": task.store.read(job.window, ["rain_rate"])["rain_rate"] + 1})
+        return level2.Outcome(job.platform, job.window, "unread", job.previous, "the source is out of reach")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(level2, "_process", die_and_return)
+        assert run(case.source, root).errors == ["the source is out of reach"]
+    assert open_store(root, "l2/trmm_tmi")["complete"].values.tolist() == [False, True]
+    run(case.source, root)
+    assert_same_stores(root, case.expected)
