@@ -1,5 +1,6 @@
 """The flows for deployments: ``update``, ``monthly`` and ``backfill``."""
 
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
@@ -25,13 +26,13 @@ LOOK_BACK_HOURS = 72.0
 BATCH_MONTHS = 3
 
 
-def _utc(time: datetime | str) -> datetime:
-    return parse_time(time).astype(datetime)
+def _utc(given: datetime | str) -> datetime:
+    return parse_time(given).astype(datetime)
 
 
 def _tick() -> datetime:
     """When the run was meant to start. After an outage that is long before it does."""
-    return _utc(min(flow_run.scheduled_start_time, datetime.now(UTC)))
+    return _utc(datetime.fromtimestamp(min(flow_run.scheduled_start_time.timestamp(), time.time()), UTC))
 
 
 def _update_name() -> str:
