@@ -19,6 +19,7 @@ LOCAL_CONFIG = {
     # Dask's profiler calls sys._current_frames, which in Python 3.11 deadlocks if it sets off a garbage collection.
     "distributed.worker.profile.enabled": False,
     "distributed.scheduler.allowed-failures": 1,  # we try a lost task again ourselves, alone
+    "distributed.deploy.lost-worker-timeout": "1h",  # Dask drops for good a worker that takes longer to restart
 }
 
 
@@ -61,6 +62,8 @@ def _current_client() -> distributed.Client | None:
 
 def _of_class(settings: ClusterSettings, stack: ExitStack) -> Any:
     kind = cluster_class(str(settings.type))
+    if issubclass(kind, distributed.LocalCluster):
+        stack.enter_context(dask.config.set(LOCAL_CONFIG))
     try:
         cluster = stack.enter_context(kind(**settings.arguments))
     except Exception as error:  # each class has errors of its own
