@@ -24,10 +24,12 @@ def execute(arguments: Namespace) -> int:
 
     service = Service(*(getattr(arguments, name) for name in Service._fields))
     prepare_prefect(arguments.debug)
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # A shell starts background jobs with SIGINT ignored, so that one is set too.
+    previous = {one: signal.signal(one, signal.default_int_handler) for one in (signal.SIGINT, signal.SIGTERM)}
     try:
         with suppress(KeyboardInterrupt):
             serve(service)
     finally:
-        signal.signal(signal.SIGTERM, previous)
+        for one, handler in previous.items():
+            signal.signal(one, handler)
     return DONE
