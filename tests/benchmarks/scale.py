@@ -38,7 +38,7 @@ START = datetime(2005, 7, 1, 0, 10)
 FEW_DAYS = 4  # one whole batch
 TINY_EVERY_HOURS = 6
 ORBIT_SCANS = 2900  # of TMI
-ORBITS = 24  # one to a window
+ORBITS = 16  # one to a window
 COARSE = {"algorithms": "liu", "map": {"resolution": 2.0}}
 
 
