@@ -2,6 +2,10 @@
 
 import logging
 import os
+import signal
+import threading
+from contextlib import suppress
+from contextvars import copy_context
 
 from flows.console import CANNOT_WORK, DONE, REJECTED, complain, say
 from rainlib.errors import AccessError
@@ -33,6 +37,15 @@ def start_prefect(debug: bool) -> None:
     prepare_prefect(debug)
     from prefect.client.orchestration import get_client
 
+    def start_shielded() -> None:
+        """The server inherits this thread's deafness to Ctrl-C, so it is still there when the run reports its end."""
+        with suppress(Exception):  # the call below raises it where the caller sees it
+            signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+            get_client(sync_client=True)
+
+    thread = threading.Thread(target=copy_context().run, args=[start_shielded], daemon=True)
+    thread.start()
+    thread.join()
     get_client(sync_client=True)
 
 
@@ -45,6 +58,7 @@ def launch(settings: Settings, debug: bool, dry_run: bool = False) -> Summary:
 
     url = get_current_settings().api.url
     log.info("Using the Prefect server at %s", public_url(url)) if url else log.info("Starting Prefect")
+    start_prefect(debug)
     try:
         return run(settings, dry_run)
     except RuntimeError as error:

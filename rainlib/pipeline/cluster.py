@@ -24,6 +24,7 @@ Result = TypeVar("Result")
 
 TASKS_PER_WORKER = 4  # in flight
 FEWEST_IN_FLIGHT = 16  # enough to make an adaptive cluster grow
+TRIES_ALONE = 2  # so that a worker that dies by chance never condemns a good granule
 POLL_SECONDS = 1.0  # between two counts of the workers, while no task finishes
 
 
@@ -123,8 +124,9 @@ class Cluster:
 
     def alone(self, function: Callable[[Item], Result], item: Item) -> Result:
         """One call, for when no other is in flight. Raises ``CrashError`` if it kills its workers."""
-        for _, result in list(self.surviving(function, [item], [])):
-            return result
+        for _ in range(TRIES_ALONE):
+            for _, result in list(self.surviving(function, [item], [])):
+                return result
         raise CrashError(f"the task {_name(function)} kills its Dask worker every time; it may need more memory")
 
     def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:

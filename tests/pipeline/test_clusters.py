@@ -1,23 +1,60 @@
 """Runs on other people's clusters, and on workers that are unfit or die."""
 
 import os
+import signal
 import sys
 from contextlib import ExitStack, chdir
+from types import SimpleNamespace
 
 import distributed
+import psutil
 import pytest
 
 from rainlib.errors import AccessError, RainlibError, UsageError
 from rainlib.pipeline.cluster import Cluster
+from rainlib.pipeline.crashes import FATAL
 from rainlib.pipeline.run import process
 from rainlib.settings import Settings
 from tests.support import servers
 from tests.support.granules import write_granule
-from tests.support.roots import assert_same_stores
+from tests.support.roots import assert_same_stores, open_store
 
 SMALL = {"algorithms": "liu", "map": {"resolution": 5.0}}
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
 IN_PROCESS = LOOPBACK | {"processes": False, "protocol": "tcp://"}
+# Preloaded by workers. A granule's name, or 41 scans, chooses how it goes wrong.
+FAULTS = """
+import os, pathlib, signal
+from rainlib.pipeline import level2
+from rainlib.readers import catalogue
+# Dask may run this twice in one process.
+sound = vars(level2).setdefault("sound", (level2.load, level2._retrieve, catalogue._identify))
+load, retrieve, identify = sound
+
+def die():
+    with open(FOLDER + "/deaths", "a") as file:
+        file.write("x")
+    os.kill(os.getpid(), signal.SIGKILL)
+
+def faulty_load(granule):
+    if ".000666." in granule.name:
+        die()
+    if ".000777." in granule.name and not os.path.exists(FOLDER + "/once"):
+        pathlib.Path(FOLDER, "once").touch()
+        die()
+    return load(granule)
+
+level2.load = faulty_load
+level2._retrieve = lambda swath, settings: die() if swath.sizes["scan"] == 41 else retrieve(swath, settings)
+catalogue._identify = lambda url: die() if "fatal" in url.rpartition("/")[2] else identify(url)
+"""
+
+
+class GivenUp(BaseException):
+    """Passes every handler on a worker, and reaches the client as the error that Dask raises for dead workers."""
+
+    def __reduce__(self):
+        return distributed.KilledWorker, self.args
 
 
 def granule(folder, start, **options):
@@ -104,6 +141,59 @@ def test_an_exception_costs_one_window_until_the_next_run(client, source, root, 
     assert process(small(source, root)).windows == 1
 
 
+def test_only_what_dask_gives_up_on_alone_is_blamed(client, source, root, monkeypatch):
+    from rainlib.pipeline import level2
+    from rainlib.readers import catalogue
+
+    deaths = []
+
+    def dying(function, is_fatal):
+        def call(subject, *more):
+            if is_fatal(subject):
+                deaths.append(subject)
+                raise GivenUp("task", SimpleNamespace(address="nowhere"), 0)
+            return function(subject, *more)
+
+        return call
+
+    granule(source, "00:10")
+    granule(source, "03:10", name="renamed.HDF5")
+    fatal = [granule(source, "02:10", orbit=666), granule(source, "04:10", name="fatal.HDF5")]
+    fatal.append(granule(source, "06:10", scans=41))
+    monkeypatch.setattr(level2, "load", dying(level2.load, lambda one: ".000666." in one.name))
+    monkeypatch.setattr(level2, "_retrieve", dying(level2._retrieve, lambda swath: swath.sizes["scan"] == 41))
+    monkeypatch.setattr(catalogue, "_identify", dying(catalogue._identify, lambda url: url.endswith("fatal.HDF5")))
+    summary = process(small(source, root))
+    assert (summary.rejected, summary.errors) == (dict.fromkeys(map(str, fatal), FATAL), [])
+    assert open_store(root, "l2/trmm_tmi")["complete"].values.all()
+    deaths.clear()
+    assert (process(small(source, root)).due, deaths) == ({}, [])
+
+
+@pytest.mark.slow
+def test_fatal_granules_are_set_aside_and_their_neighbours_are_not(source, root, tmp_path):
+    for start, orbit in (("00:10", 1), ("03:10", 777), ("09:10", 2)):
+        granule(source, start, orbit=orbit)
+    granule(source, "01:10", name="renamed.HDF5")
+    fatal = [granule(source, "02:10", orbit=666), granule(source, "04:10", name="fatal.HDF5")]
+    fatal.append(granule(source, "06:10", scans=41))
+    arguments = LOOPBACK | {"n_workers": 1, "preload": [f"FOLDER = {str(tmp_path)!r}\n{FAULTS}"]}
+    arguments["scheduler_kwargs"] = {"allowed_failures": 0}
+    settings = small(source, root, cluster={"type": "distributed.LocalCluster", "arguments": arguments})
+    summary = process(settings)
+    assert (summary.rejected, summary.errors) == (dict.fromkeys(map(str, fatal), FATAL), [])
+    deaths = (tmp_path / "deaths").read_text()
+    again = process(settings)
+    assert (again.due, again.rejected, (tmp_path / "deaths").read_text()) == ({}, {}, deaths)
+    for path in fatal:
+        path.unlink()
+    with distributed.Client(n_workers=1, **IN_PROCESS):
+        process(small(source, tmp_path / "undisturbed"))
+    for name in ("l2/trmm_tmi", "merged_3h"):
+        ours, theirs = (open_store(folder, name).isel(time=[0, 1, 3]) for folder in (root, tmp_path / "undisturbed"))
+        assert ours.drop_vars("revision").equals(theirs.drop_vars("revision"))
+
+
 @pytest.mark.slow
 def test_separate_processes_give_local_values_and_a_late_worker_without_rainlib_is_named(source, root, tmp_path):
     for start in ("00:10", "02:59:30", "06:10"):
@@ -135,3 +225,20 @@ def test_separate_processes_give_local_values_and_a_late_worker_without_rainlib_
                 cluster.map(abs, [1])
     process(small(source, tmp_path / "local", workers=1))
     assert_same_stores(root, tmp_path / "local")
+
+
+@pytest.mark.slow
+def test_ctrl_c_stops_a_run_and_leaves_no_process(source, root, tmp_path):
+    for hour in range(24):
+        granule(source, f"{hour:02}:10")
+    command = [sys.executable, "-c", "import sys; from flows.cli import main; sys.exit(main())", "run", source]
+    log = tmp_path / "log"
+    command += ["--out", root, "--algorithms", "liu", "--workers", "1"]
+    with servers.running(command, log, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)) as run:
+        servers.wait_until((root / "l2").exists, run, log)
+        children = psutil.Process(run.pid).children(recursive=True)
+        os.killpg(run.pid, signal.SIGINT)  # as a terminal does
+        assert run.wait(120) == 130, log.read_text()
+        _, alive = psutil.wait_procs(children, timeout=10)
+        assert children and not [child for child in alive if child.status() != psutil.STATUS_ZOMBIE]
+        assert "Traceback" not in log.read_text(), log.read_text()
