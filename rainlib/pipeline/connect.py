@@ -15,6 +15,8 @@ from rainlib.settings import ClusterSettings, Settings
 
 BYTES_PER_WORKER = 2 * 2**30
 GATEWAY = "dask_gateway.client.GatewayCluster"  # the one Dask cluster that does not derive from Dask's base class
+# A terminal signals the workers too. Only the run should hear it, and then close them.
+DEAF_TO_CTRL_C = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)\n"
 LOCAL_CONFIG = {
     # Dask's profiler calls sys._current_frames, which in Python 3.11 deadlocks if it sets off a garbage collection.
     "distributed.worker.profile.enabled": False,
@@ -84,5 +86,6 @@ def _local(workers: int | None, stack: ExitStack) -> distributed.LocalCluster:
         host="127.0.0.1",
         dashboard_address="127.0.0.1:0",
         silence_logs=logging.CRITICAL,
+        preload=[DEAF_TO_CTRL_C],
     )
     return stack.enter_context(cluster)
