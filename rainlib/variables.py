@@ -6,6 +6,7 @@ from enum import IntEnum, IntFlag
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 
 @dataclass(frozen=True)
@@ -28,3 +29,12 @@ def flag_attrs(flags: type[IntEnum] | type[IntFlag]) -> dict[str, Any]:
     members = flags.__members__
     key = "flag_masks" if issubclass(flags, IntFlag) else "flag_values"
     return {key: [int(member) for member in members.values()], "flag_meanings": " ".join(members).lower()}
+
+
+def prepare_for_netcdf(dataset: xr.Dataset) -> None:
+    """Add what CF asks of netCDF and Zarr's JSON cannot say: flags of their variable's type, and axes with no fill."""
+    for name, variable in dataset.variables.items():
+        for key in variable.attrs.keys() & {"flag_masks", "flag_values"}:
+            variable.attrs[key] = np.array(variable.attrs[key], variable.encoding.get("dtype", variable.dtype))
+        if name in dataset.dims and variable.dtype.kind == "f":
+            variable.encoding["_FillValue"] = None

@@ -29,6 +29,7 @@ from rainlib.store.root import value_attrs
 from rainlib.store.schema import LATITUDE, LONGITUDE, SCAN_TIME
 from rainlib.store.steps import zarr_store
 from rainlib.swath import PIXEL_DIMS, instrument_of
+from rainlib.variables import prepare_for_netcdf
 
 log = logging.getLogger(__name__)
 
@@ -124,6 +125,7 @@ def _input_columns(table: Table, level2: xr.Dataset) -> dict[str, Any]:
 
 
 def _write_netcdf(dataset: xr.Dataset, url: str) -> None:
+    prepare_for_netcdf(dataset)
     for variable in dataset.variables.values():
         variable.encoding |= {"zlib": True, "complevel": 1} if variable.size and variable.dtype.kind != "O" else {}
     with tempfile.TemporaryDirectory() as folder:

@@ -1,6 +1,7 @@
 """Open a store for reading."""
 
 import os
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from rainlib.sensors import get_platform
 from rainlib.settings import Settings
 from rainlib.store.root import MERGED, PRODUCTS, Root, check_format
 from rainlib.store.steps import zarr_store
+from rainlib.variables import prepare_for_netcdf
 from rainlib.windows import TimeLike, parse_time
 
 
@@ -24,7 +26,7 @@ def open_product(
     settings: Settings | None = None,
     **options: Any,
 ) -> xr.Dataset:
-    """Open one store of a root, lazily, with one Dask chunk per time step and platform.
+    """Open one store of a root, lazily, with one Dask chunk per time step and platform, or per tile of a series.
 
     Args:
         root: The folder or URL given to ``rainlib run --out``.
@@ -41,7 +43,14 @@ def open_product(
     if chunks != "steps":
         return dataset if chunks is None else dataset.chunk(chunks)
     markers = {name: dataset[name].variable.load() for name in ("complete", "revision", "time_bounds")}
-    return dataset.chunk({dim: 1 if dim in ("time", "platform") else -1 for dim in dataset.dims}).assign(markers)
+    return dataset.chunk(_chunks(dataset)).assign(markers)
+
+
+def _chunks(dataset: xr.Dataset) -> dict[Hashable, int]:
+    for variable in dataset.data_vars.values():
+        if (shard := variable.encoding.get("shards")) and shard[0] > 1:  # the series layout
+            return dict(zip(variable.dims, shard, strict=True))
+    return {dim: 1 if dim in ("time", "platform") else -1 for dim in dataset.dims}
 
 
 def _open(root: str | os.PathLike[str], name: str, options: dict[str, Any]) -> xr.Dataset:
@@ -58,6 +67,7 @@ def _open(root: str | os.PathLike[str], name: str, options: dict[str, Any]) -> x
             raise
         raise StoreError(f"{url}: the store has no consolidated metadata; the run that makes it must finish") from None
     check_format(url, dataset.attrs.get("rainlib_format_version", 0))
+    prepare_for_netcdf(dataset)
     return dataset
 
 

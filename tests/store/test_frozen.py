@@ -1,0 +1,64 @@
+"""A root of format version 1 stays readable and extensible. If this fails, mend the code: never the archive."""
+
+import json
+import warnings
+
+import numpy as np
+import pytest
+import xarray as xr
+
+from rainlib.pipeline.run import process
+from rainlib.settings import Settings
+from rainlib.store.products import open_product, read_month_sums
+from rainlib.store.status import read_status
+from tests.support.frozen import thaw
+from tests.support.granules import write_granule
+from tests.support.roots import open_store, store_names
+from tools.freeze_root import MAP, fingerprints
+
+STORES = ["merged_3h", "monthly", "offsets", "l2/noaa15_amsub", "l2/trmm_tmi"]
+
+
+@pytest.fixture
+def root(tmp_path):
+    return thaw(tmp_path)
+
+
+def test_it_opens_whole_with_the_recorded_values(root):
+    assert fingerprints(root) == json.loads((root.parent / "values.json").read_text())
+    assert store_names(root) == STORES
+    for name in STORES:
+        with warnings.catch_warnings(action="error"):
+            plain = open_store(root, name)
+        assert plain["complete"].all()
+        assert (plain.attrs["rainlib_format_version"], plain.attrs["simulated"]) == (1, 1)
+        assert set(open_product(root, name).variables) == set(plain.variables)
+    for platform, algorithms in {"trmm_tmi": "liu wilheit gsmap gprof", "noaa15_amsub": "gsmap mspps"}.items():
+        swath = open_store(root, f"l2/{platform}")
+        assert all(swath[f"rain_rate_{name}"].notnull().any() for name in algorithms.split())
+    assert any(values.any() for values in read_month_sums(root, "trmm_tmi", "2005-07").values())
+    status = read_status(root)
+    assert status.simulated
+    assert [store.interrupted for store in status.stores.values()] == [[]] * len(STORES)
+
+
+def test_a_run_extends_it_and_leaves_its_windows(root, tmp_path, scheduler):
+    before = {name: open_store(root, name)["rain_rate"].load() for name in ("merged_3h", "l2/trmm_tmi")}
+    write_granule(tmp_path / "in", start="2005-07-25T06:10:00", lon=-150, rain=True)
+    summary = process(Settings.load(sources=tmp_path / "in", out=root, scheduler=scheduler, map=MAP))
+    assert (summary.windows, summary.maps, summary.months, summary.errors) == (1, 1, 1, [])
+    for name, old in before.items():
+        store = open_store(root, name)
+        assert store["complete"].values.tolist() == [True] * 3
+        np.testing.assert_array_equal(store["rain_rate"][:2], old)
+        assert store["rain_rate"][2].max() > 0
+    assert open_store(root, "monthly")["windows_observed"].sel(platform="trmm_tmi").item() == 3
+
+
+@pytest.mark.parametrize("name", ["merged_3h", "l2/noaa15_amsub"])
+def test_a_netcdf_export_has_typed_flags_and_axes_without_fill(root, tmp_path, name):
+    open_product(root, name).isel(scan=slice(8), missing_dims="ignore").to_netcdf(tmp_path / "x.nc", engine="h5netcdf")
+    export = xr.load_dataset(tmp_path / "x.nc", engine="h5netcdf", decode_cf=False)
+    flags = export["source" if name == "merged_3h" else "quality"]
+    assert flags.attrs["flag_masks"].dtype == flags.dtype
+    assert not any("_FillValue" in export[axis].attrs for axis in export.indexes)
