@@ -45,7 +45,7 @@ def _add_thresholds_arguments(parser: ArgumentParser) -> None:
 
 def _thresholds(arguments: Namespace) -> int:
     """Liu's rain thresholds by month and box, for the setting liu.thresholds."""
-    from rainlib.calibration.archive import calibrate_thresholds
+    from rainlib.pipeline.calibrate import calibrate_thresholds
     from rainlib.retrieval.liu.table import THRESHOLDS
     from rainlib.settings import LiuSettings, Settings
     from rainlib.storage import public_url

@@ -14,7 +14,7 @@ from rainlib.sensors import Instrument, get_instrument
 from rainlib.settings import Settings
 from rainlib.swath import ANCILLARY_GAP, ENVIRONMENT_FIELDS, PIXEL_DIMS, calibration_of, instrument_of, make_swath
 
-_REQUIRED = {"tb": (*PIXEL_DIMS, "channel"), "lat": PIXEL_DIMS, "lon": PIXEL_DIMS, "scan_time": ("scan",)}
+REQUIRED = {"tb": (*PIXEL_DIMS, "channel"), "lat": PIXEL_DIMS, "lon": PIXEL_DIMS, "scan_time": ("scan",)}
 _OPTIONAL = ("incidence_angle", "pct_min", "pct_std", "calibration", ANCILLARY_GAP, *ENVIRONMENT_FIELDS)
 
 
@@ -29,14 +29,14 @@ def retrieve(
     The result has the swath's ``lat``, ``lon``, ``scan_time`` and attributes. In ``rain_rate`` (mm/h) zero is dry and
     NaN is not retrievable, with the reason in ``quality``.
     """
-    instrument = _check_swath(swath)
-    settings = _with_algorithms(settings, algorithms)
+    instrument = check_swath(swath)
+    settings = with_algorithms(settings, algorithms)
     variables = level2_variables(instrument, settings)
-    inputs = _inputs(swath, instrument)
+    inputs = block_inputs(swath, instrument)
     arrays = xr.apply_ufunc(
         partial(_retrieve_block, names=tuple(inputs), attrs=_swath_attrs(swath), settings=settings),
         *inputs.values(),
-        input_core_dims=[_REQUIRED.get(name, PIXEL_DIMS) for name in inputs],
+        input_core_dims=[REQUIRED.get(name, PIXEL_DIMS) for name in inputs],
         output_core_dims=[PIXEL_DIMS] * len(variables),
         dask="parallelized",
         output_dtypes=[variable.dtype for variable in variables.values()],
@@ -50,7 +50,7 @@ def retrieve(
     )
 
 
-def _with_algorithms(settings: Settings | None, algorithms: Sequence[str] | None) -> Settings:
+def with_algorithms(settings: Settings | None, algorithms: Sequence[str] | None) -> Settings:
     if not isinstance(settings, Settings | None):
         raise UsageError(f"settings must be a rainlib.Settings, not {type(settings).__name__}")
     settings = settings or Settings.load()
@@ -58,10 +58,10 @@ def _with_algorithms(settings: Settings | None, algorithms: Sequence[str] | None
     return settings.model_copy(update={"algorithms": names})
 
 
-def _check_swath(swath: xr.Dataset) -> Instrument:
+def check_swath(swath: xr.Dataset) -> Instrument:
     if not isinstance(swath, xr.Dataset):
         raise UsageError(f"a swath is an xarray.Dataset, such as open_archive returns, not {type(swath).__name__}")
-    for name, dims in _REQUIRED.items():
+    for name, dims in REQUIRED.items():
         if name not in swath.variables:
             raise UsageError(f"the dataset is not a swath: it has no {name!r}")
         if not set(dims) <= set(swath[name].dims):
@@ -76,12 +76,12 @@ def _check_swath(swath: xr.Dataset) -> Instrument:
     return instrument
 
 
-def _inputs(swath: xr.Dataset, instrument: Instrument) -> dict[str, xr.Variable]:
+def block_inputs(swath: xr.Dataset, instrument: Instrument) -> dict[str, xr.Variable]:
     """The variables that the retrieval reads, with all channels in order and, if lazy, one chunk per window."""
     tb = swath["tb"].reset_coords(drop=True)
     if tuple(tb["channel"].values) != instrument.channel_names:
         tb = tb.reindex(channel=list(instrument.channel_names))
-    inputs = {name: swath.variables[name] for name in _REQUIRED} | {"tb": tb.variable}
+    inputs = {name: swath.variables[name] for name in REQUIRED} | {"tb": tb.variable}
     plane = {dim: swath.sizes[dim] for dim in PIXEL_DIMS}
     if "product" in swath.attrs:  # one granule
         inputs["calibration"] = xr.Variable((), np.uint8(calibration_of(swath.attrs["product"]))).set_dims(plane)
@@ -93,7 +93,7 @@ def _inputs(swath: xr.Dataset, instrument: Instrument) -> dict[str, xr.Variable]
     if all(variable.chunks is None for variable in inputs.values()):
         return inputs
     return {
-        name: variable.chunk({dim: -1 if dim in _REQUIRED["tb"] else 1 for dim in variable.dims})
+        name: variable.chunk({dim: -1 if dim in REQUIRED["tb"] else 1 for dim in variable.dims})
         for name, variable in inputs.items()
     }
 
@@ -108,7 +108,7 @@ def _retrieve_block(
     """Retrieve each swath along the arrays' leading axes."""
     instrument = get_instrument(attrs["instrument"])
     given = dict(zip(names, arrays, strict=True))
-    split = {name: array.ndim - len(_REQUIRED.get(name, PIXEL_DIMS)) for name, array in given.items()}
+    split = {name: array.ndim - len(REQUIRED.get(name, PIXEL_DIMS)) for name, array in given.items()}
     leading = np.broadcast_shapes(*(array.shape[: split[name]] for name, array in given.items()))
     given = {name: np.broadcast_to(array, leading + array.shape[split[name] :]) for name, array in given.items()}
     variables = level2_variables(instrument, settings)

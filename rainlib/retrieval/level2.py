@@ -16,7 +16,7 @@ def retrieve_swath(swath: xr.Dataset, settings: Settings) -> dict[str, np.ndarra
     """Every Level-2 variable on (scan, pixel). Padding holds each variable's fill value."""
     variables = level2_variables(instrument_of(swath), settings)
     arrays = {name: np.full(swath["lat"].shape, variable.fill, variable.dtype) for name, variable in variables.items()}
-    for scans in _scenes(swath):
+    for scans in scene_scans(swath):
         for name, values in retrieve_scene(Scene(swath.isel(scan=scans), settings)).items():
             arrays[name][scans] = values
     return arrays
@@ -53,7 +53,7 @@ def _ancillary_caution(swath: xr.Dataset, rate: np.ndarray) -> np.ndarray:
     return flag(gap & ~np.isnan(rate), Quality.NO_ANCILLARY)
 
 
-def _scenes(swath: xr.Dataset) -> list[slice | np.ndarray]:
+def scene_scans(swath: xr.Dataset) -> list[slice | np.ndarray]:
     """The scans of each window. Padding, which has neither time nor position, is in none; a table is one scene."""
     if swath["lat"].size == 0:
         return []

@@ -24,20 +24,20 @@ def classify_rain(swath: xr.Dataset, test: str | None = None, settings: Settings
     ``test`` is one of ``RAIN_TESTS``, and overrides the setting ``gsmap.rain_test``. The swath is as for ``retrieve``,
     and a lazy one gives a lazy result.
     """
-    instrument = api._check_swath(swath)
+    instrument = api.check_swath(swath)
     if not instrument.is_imager:
         raise UsageError(f"the rain tests need an imager, and {instrument.title} is a sounder")
-    settings = api._with_algorithms(settings, None)
+    settings = api.with_algorithms(settings, None)
     test = settings.gsmap.rain_test if test is None else test
     if test not in RAIN_TESTS:
         raise UsageError(f"unknown rain test {test!r}; choose from {', '.join(RAIN_TESTS)}")
     settings = settings.model_copy(update={"gsmap": settings.gsmap.model_copy(update={"rain_test": test})})
-    inputs = api._inputs(swath, instrument)
+    inputs = api.block_inputs(swath, instrument)
     make = partial(make_swath, instrument, table=swath.attrs.get("layout") == "table")
     wet = xr.apply_ufunc(
         partial(_classify, names=tuple(inputs), make=make, settings=settings),
         *inputs.values(),
-        input_core_dims=[api._REQUIRED.get(name, PIXEL_DIMS) for name in inputs],
+        input_core_dims=[api.REQUIRED.get(name, PIXEL_DIMS) for name in inputs],
         output_core_dims=[PIXEL_DIMS],
         vectorize=True,
         dask="parallelized",
@@ -50,7 +50,7 @@ def classify_rain(swath: xr.Dataset, test: str | None = None, settings: Settings
 def _classify(*arrays: np.ndarray, names: tuple[str, ...], make: Any, settings: Settings) -> np.ndarray:
     swath = make(**dict(zip(names, arrays, strict=True)))
     wet = np.full(swath["lat"].shape, np.nan, np.float32)
-    for scans in level2._scenes(swath):
+    for scans in level2.scene_scans(swath):
         scene = Scene(swath.isel(scan=scans), settings)
         wet[scans] = np.where(scene.shared(testable), ocean_rain(scene), np.nan)
     return wet
