@@ -28,15 +28,17 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+def lacking(reason):
+    """Skip the test, except in CI, where nothing may be missing."""
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+
+
 @pytest.fixture(scope="session")
 def data():
     """The folder of real granules, matchups and reference tables."""
     folder = Path(os.environ.get("RAINLIB_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
     if not folder.is_dir():
-        reason = f"no reference data at {folder}; set RAINLIB_TEST_DATA"
-        if os.environ.get("CI"):
-            pytest.fail(reason)
-        pytest.skip(reason)
+        lacking(f"no reference data at {folder}; set RAINLIB_TEST_DATA")
     return folder
 
 
@@ -45,6 +47,8 @@ def s3(tmp_path_factory):
     """The file system of a SeaweedFS server that has the bucket ``rain``."""
     import s3fs
 
+    if not servers.find_weed():
+        lacking(servers.NO_WEED)
     with servers.seaweedfs(tmp_path_factory.mktemp("seaweedfs"), S3_PORT):
         fs = s3fs.S3FileSystem(use_listings_cache=False)
         fs.mkdir("rain")

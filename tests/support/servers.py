@@ -3,6 +3,7 @@
 import json
 import os
 import random
+import shutil
 import signal
 import socket
 import subprocess
@@ -26,12 +27,18 @@ QUIET_ENVIRONMENT = {
     "PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS": "120",
 }
 START_SECONDS = 180
+NO_WEED = "SeaweedFS's `weed` is not on the path; `infra/env pytest` installs it wherever micromamba is"
 GRPC_OFFSET = 10000  # SeaweedFS opens a second port this far above each one
 
 
 def program(name):
     """A command of the environment that the tests run in."""
     return str(Path(sys.executable).parent / name)
+
+
+def find_weed():
+    """SeaweedFS's command, from this environment or else the path, or None."""
+    return shutil.which(program("weed")) or shutil.which("weed")
 
 
 def free_ports(count):
@@ -81,6 +88,10 @@ def answers(url):
 @contextmanager
 def seaweedfs(folder, s3):
     """An S3 server on the port ``s3``. Anyone may read; writing needs the keys of ``QUIET_ENVIRONMENT``."""
+    if not (weed := find_weed()):
+        raise FileNotFoundError(NO_WEED)
+    usage = subprocess.run([weed, "server", "-h"], capture_output=True, text=True).stderr
+    catalogues = [f"{flag}=0" for flag in ("-s3.port.iceberg", "-s3.port.lance") if flag in usage]  # by version
     master, volume, filer = [port for port in free_ports(4) if port != s3][:3]
     keys = {"accessKey": "testing", "secretKey": "testingtesting"}
     identities = [
@@ -89,9 +100,9 @@ def seaweedfs(folder, s3):
     ]
     (folder / "s3.json").write_text(json.dumps({"identities": identities}))
     command = [
-        *(program("weed"), "server", f"-dir={folder}", "-ip=127.0.0.1", "-ip.bind=127.0.0.1"),
+        *(weed, "server", f"-dir={folder}", "-ip=127.0.0.1", "-ip.bind=127.0.0.1"),
         *("-master.telemetry=false", f"-master.port={master}", f"-volume.port={volume}", f"-filer.port={filer}"),
-        *("-s3", f"-s3.port={s3}", "-s3.port.iceberg=0", "-s3.port.lance=0", f"-s3.config={folder / 's3.json'}"),
+        *("-s3", f"-s3.port={s3}", *catalogues, f"-s3.config={folder / 's3.json'}"),
         *("-master.volumeSizeLimitMB=1024", "-volume.max=50", "-volume.preStopSeconds=0"),
     ]
     endpoint, log = f"http://127.0.0.1:{s3}", folder / "weed.log"
