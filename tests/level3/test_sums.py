@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from rainlib.level3.sums import sum_fields
+from rainlib.level3.sums import _count, sum_fields
 from rainlib.sensors import get_instrument
 from rainlib.settings import Settings
 from tests.level3.overpasses import SCANS, SETTINGS, TMI, overpass, sums_of
@@ -39,3 +39,10 @@ def test_a_missing_channel_leaves_only_its_own_histograms():
     assert sums["rate_histogram"].sum(axis=(0, 2, 3, 4)).tolist() == [PIXELS] * 5 + [0]
     assert not sums["tb_histogram"].any()
     assert all(np.isfinite(values).all() for values in sums.values())
+
+
+def test_counting_equals_a_plain_histogram():
+    places = np.random.default_rng(0).integers(0, [[2], [5], [8]], (3, 2000))
+    counts = np.zeros((2, 4, 6), np.uint16)
+    _count(counts, *places)
+    np.testing.assert_array_equal(counts, np.histogramdd(places.T, [np.arange(n + 1) - 0.5 for n in counts.shape])[0])

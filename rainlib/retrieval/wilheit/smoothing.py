@@ -18,9 +18,11 @@ REACH = 12  # scans or pixels; no footprint needs more
 LEAST_VARIANCE_KM2 = 1.0
 PROBES = 16  # scans of a segment that tell which way the instrument looks
 
+Taps = tuple[np.ndarray, np.ndarray, np.ndarray]
+
 
 @cache
-def taps(instrument: Instrument, channel: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def taps(instrument: Instrument, channel: str) -> Taps:
     """The Gaussian of each pixel of a scan that looks ahead: where its taps start, their (scan, pixel) steps, weights.
 
     Its variance is the lowest frequency's less the channel's, along and across the look direction.
@@ -64,10 +66,15 @@ def smooth(scene: Scene, index: np.ndarray, filled: np.ndarray, saturated: np.nd
     for c in [c for c in range(0, len(CHANNELS), 2) if CHANNELS[c] in scene.instrument.channel_names][1:]:
         for scans, way in zip(scene.segments, ways, strict=True):
             start, steps, weights = taps(scene.instrument, CHANNELS[c])
-            plane = np.zeros((len(row[scans]) + 2 * REACH, scene.shape[1] + 2 * REACH, 6), np.float32)
-            offsets = way * steps[:, 0] * plane.shape[1] + steps[:, 1]
-            _spread(row[scans], c, filled, saturated, plane)
-            _average(row[scans], c, plane.reshape(-1), start, offsets, weights, filled, saturated)
+            smooth_pair(row[scans], c, (start, steps * [way, 1], weights), filled, saturated)
+
+
+def smooth_pair(row: np.ndarray, c: int, gaussian: Taps, filled: np.ndarray, saturated: np.ndarray) -> None:
+    """Smooth channels ``c`` and ``c + 1`` over consecutive scans. ``row`` is each pixel's place in them, or -1."""
+    start, steps, weights = gaussian
+    plane = np.zeros((row.shape[0] + 2 * REACH, row.shape[1] + 2 * REACH, 6), np.float32)
+    _spread(row, c, filled, saturated, plane)
+    _average(row, c, plane.reshape(-1), start, steps[:, 0] * plane.shape[1] + steps[:, 1], weights, filled, saturated)
 
 
 @kernel
