@@ -17,7 +17,7 @@ from rainlib.pipeline.periods import Span, batches
 from rainlib.pipeline.report import Summary
 from rainlib.pipeline.run import process
 from rainlib.settings import Settings
-from rainlib.storage import is_transient
+from rainlib.storage_faults import is_transient
 
 RETRY_DELAYS_S = [30.0, 120.0, 480.0]  # each attempt already retries its requests for about a minute
 RETRY_JITTER = 0.2

@@ -12,7 +12,7 @@ from rainlib.errors import AccessError
 from rainlib.pipeline.report import Summary
 from rainlib.pipeline.run import check
 from rainlib.settings import Settings
-from rainlib.storage import public_url
+from rainlib.urls import public_url
 
 log = logging.getLogger("rainlib.launch")
 

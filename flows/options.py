@@ -1,8 +1,19 @@
-"""The options of every command that reads CSV tables."""
+"""The options that several commands share."""
 
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser, Namespace, _ActionsContainer
 
+SCOPE_OPTIONS = ("start", "end", "platforms", "workers", "scheduler")
 TABLE_OPTIONS = ("date_order", "decimal", "encoding")
+
+
+def add_scope_options(parser: _ActionsContainer) -> None:
+    """Which period and platforms to work on, and on which cluster."""
+    parser.add_argument("--start", metavar="T", help="start of the period, UTC, such as 2005-07-25T03")
+    parser.add_argument("--end", metavar="T", help="end of the period, exclusive")
+    parser.add_argument("--platforms", metavar="A,B", help="only these platforms, such as aqua_amsre")
+    cluster = parser.add_mutually_exclusive_group()
+    cluster.add_argument("--workers", type=int, metavar="N", help="processes of the local Dask cluster")
+    cluster.add_argument("--scheduler", metavar="ADDRESS", help="use this Dask scheduler instead")
 
 
 def add_table_options(parser: ArgumentParser) -> None:

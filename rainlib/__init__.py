@@ -1,17 +1,7 @@
 """Rain with error bars from satellite microwave archives.
 
-Public are the names in a module's ``__all__``, here and below, and these, which the manual's examples import:
-
-- ``access``: ``Keys``, ``using_keys``
-- ``forward.beam_filling``: ``CONVECTIVE``
-- ``forward.tables``: ``Recipe``, ``rain_table``
-- ``plot.panels``: ``draw_map``
-- ``simulate.observe``: ``observe``
-- ``simulate.orbit``: ``Orbit``
-- ``simulate.scan``: ``views_of``
-- ``simulate.truth``: ``read_truth``
-
-Everything else may change. The names here load on first use, so importing the package is quick.
+Public are the names in a module's ``__all__``, here and below. Everything else may change. The names here load on
+first use, so importing the package is quick.
 """
 
 from importlib import import_module

@@ -15,6 +15,8 @@ from pydantic import BaseModel, ConfigDict, Field, SecretStr, field_validator, m
 
 from rainlib.urls import WEB, is_signed, public_url
 
+__all__ = ["Keys", "using_keys"]
+
 T = TypeVar("T")
 
 

@@ -2,8 +2,6 @@
 
 import codecs
 import os
-import re
-import tomllib
 from datetime import date, datetime
 from pathlib import Path
 from types import SimpleNamespace
@@ -13,10 +11,10 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 
 from rainlib import access
 from rainlib.access import AccessSettings
-from rainlib.errors import InputError, UsageError
+from rainlib.errors import UsageError
 from rainlib.resources import ParsedBy, Resource
 from rainlib.sensors import get_platform
-from rainlib.text import decode_text
+from rainlib.settings_file import overlay, read_toml
 from rainlib.urls import URL_PASSWORD, is_signed
 from rainlib.windows import parse_time
 
@@ -243,48 +241,17 @@ class Settings(Section):
     @classmethod
     def load(cls, path: str | os.PathLike[str] | None = None, **overrides: Any) -> Self:
         """Settings from a TOML file, if one is given, under the overrides that are not None."""
-        values = _read_toml(Path(path)) if path else {}
+        values = read_toml(Path(path)) if path else {}
         given = {key: value for key, value in overrides.items() if value is not None}
         if given.keys() & {"workers", "scheduler"}:
             values = {key: value for key, value in values.items() if key not in ("workers", "scheduler")}
             if isinstance(cluster := values.get("cluster"), dict):
                 values["cluster"] = {key: value for key, value in cluster.items() if key == "wait_seconds"}
         try:
-            return cls.model_validate(_overlay(values, given))
+            return cls.model_validate(overlay(values, given))
         except ValidationError as error:
             problems = "; ".join(_describe(problem) for problem in error.errors())
             raise UsageError(f"{path}: {problems}" if path else problems) from None
-
-
-def _overlay(values: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
-    merged = values | given
-    for key, value in given.items():
-        if isinstance(value, dict) and isinstance(values.get(key), dict):
-            merged[key] = _overlay(values[key], value)
-    return merged
-
-
-def _read_toml(path: Path) -> dict[str, Any]:
-    try:
-        text = decode_text(path.read_bytes(), str(path))
-        text = re.sub(r"(?m)^[\w.\- \t\xa0]+=[ \xa0]*", lambda key: key[0].replace("\xa0", " "), text)
-        return _plain_keys(tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n")))
-    except InputError as error:
-        raise UsageError(str(error)) from None
-    except OSError as error:
-        raise UsageError(f"{path}: {error.strerror}") from None
-    except ValueError as error:
-        raise UsageError(f"{path}: not valid TOML ({error})") from None
-
-
-def _plain_keys(values: dict[str, Any]) -> dict[str, Any]:
-    """Keys in lower case, with underscores for the hyphens of flags. A cluster's arguments stay as they are."""
-    plain: dict[str, Any] = {}
-    for key, value in values.items():
-        if (name := key.strip().lower().replace("-", "_")) in plain:
-            raise ValueError(f"{name} is set twice")
-        plain[name] = _plain_keys(value) if isinstance(value, dict) and name != "arguments" else value
-    return plain
 
 
 def _describe(problem: Any) -> str:

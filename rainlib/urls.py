@@ -4,6 +4,7 @@ import re
 
 # From "://" to the "@" after a password, which may hold "/" or "@" itself. A port or a chain's "::" is no password.
 URL_PASSWORD = re.compile(r"://[^/:\[]*:(?!:|\d+/)[^@]*@(?:[^/@]*@)*")
+S3 = ("s3://", "s3a://")
 WEB = ("http://", "https://")
 
 

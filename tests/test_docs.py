@@ -1,7 +1,9 @@
 """The manual's links, commands, names and worked example, against the code."""
 
+import ast
 import re
 import shlex
+from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -15,6 +17,7 @@ from tests.support.granules import write_granule
 
 ROOT = Path(__file__).parents[1]
 PAGES = {page: page.read_text() for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]}
+OURS = ("rainlib", "flows")
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
@@ -44,6 +47,14 @@ def test_commands_parse():
             _parser().parse_args(_attach_negative_values(words))
         except SystemExit:
             pytest.fail(f"rainlib {shlex.join(words)}")
+
+
+def test_examples_import_only_public_names():
+    examples = [ast.parse(body) for text in PAGES.values() for kind, body in BLOCK.findall(text) if kind == "python"]
+    imports = [node for example in examples for node in ast.walk(example) if isinstance(node, ast.ImportFrom)]
+    ours = [(node.module, item.name) for node in imports for item in node.names if node.module.startswith(OURS)]
+    assert ours
+    assert not [(module, name) for module, name in ours if name not in getattr(import_module(module), "__all__", ())]
 
 
 def test_variables_and_quality_flags_are_named():

@@ -8,6 +8,7 @@ PUBLIC = {
     "flows.process": ["run"],
     "flows.scheduled": ["backfill", "monthly", "update"],
     "rainlib": ["RainlibError", "Settings", "__version__", "open_archive", "open_product", "retrieve"],
+    "rainlib.access": ["Keys", "using_keys"],
     "rainlib.environment": [
         "Climatology",
         "Environment",
@@ -20,11 +21,13 @@ PUBLIC = {
     "rainlib.forward": [
         "Atmosphere",
         "BeamFilling",
+        "CONVECTIVE",
         "DdaTable",
         "Hydrometeors",
         "Land",
         "Microphysics",
         "Recipe",
+        "STRATIFORM",
         "Sea",
         "brightness_temperature",
         "channel_temperature",
@@ -33,14 +36,9 @@ PUBLIC = {
         "rain_table",
         "wilheit_atmosphere",
     ],
-    "rainlib.forward.dda": ["DdaTable"],
-    "rainlib.forward.ice": ["fit_softness"],
-    "rainlib.forward.particles": ["Microphysics"],
-    "rainlib.retrieval.best": ["best_estimate"],
-    "rainlib.retrieval.liu": ["LIU"],
-    "rainlib.retrieval.mspps": ["MSPPS"],
+    "rainlib.pipeline.run": ["process"],
+    "rainlib.plot.panels": ["draw_map", "draw_swath"],
     "rainlib.retrieval.rain_tests": ["RAIN_TESTS", "classify_rain"],
-    "rainlib.retrieval.wilheit": ["CHANNELS", "WILHEIT"],
     "rainlib.retrieval.wilheit.budget": ["error_budget"],
     "rainlib.retrieval.wilheit.errors": [
         "beam_filling_error",
@@ -58,6 +56,8 @@ PUBLIC = {
         "get_instrument",
         "get_platform",
     ],
+    "rainlib.simulate.archive": ["simulate", "simulate_swath"],
+    "rainlib.simulate.truth": ["read_truth"],
     "rainlib.simulate.weather": ["Scene", "State", "Weather"],
 }
 

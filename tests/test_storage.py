@@ -9,6 +9,7 @@ import s3fs
 from rainlib import storage
 from rainlib.errors import AccessError, MissingBucketError, MissingError
 from rainlib.store.root import Root
+from rainlib.urls import public_url
 from tests.support.servers import free_ports
 
 
@@ -121,7 +122,7 @@ def test_s3_messages_hold_no_secret(s3, secret):
 
 @pytest.mark.parametrize("url", ["http://127.0.0.1:80/a@b", "s3://rain/T03:00@x", "s3://rain/1C.?.HDF5", "/a:b@c"])
 def test_a_url_without_secrets_is_shown_whole(url):
-    assert storage.public_url(url) == url
+    assert public_url(url) == url
 
 
 def test_an_unknown_protocol_is_named():

@@ -5,15 +5,25 @@
 The rows, their weights and the measures of fit are those of fit_liu.py.
 """
 
-import argparse
 import json
 from dataclasses import asdict
-from importlib.resources import files
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from fit_liu import FOLDS, Plan, Sample, describe, fit_odds, fit_onset, fit_spread, load_rows, scene_of, threat_score
+from fit_liu import (
+    FOLDS,
+    Plan,
+    Sample,
+    arguments,
+    describe,
+    fit_odds,
+    fit_onset,
+    fit_spread,
+    load_rows,
+    scene_of,
+    threat_score,
+    write_fits,
+)
 
 from rainlib.retrieval.gsmap.imager import FORMS, usable
 from rainlib.retrieval.liu.run import Fit, Form, rain_probability, rain_uncertainty
@@ -69,10 +79,7 @@ def score_test(scene: Scene, rows: pd.DataFrame, test: str) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("matchups", type=Path, help="folder of gmi_rate.csv and gmi_detection.csv")
-    parser.add_argument("--write", action="store_true", help="replace the package's coefficients")
-    args = parser.parse_args()
+    args = arguments(__doc__)
     rows = load_rows(args.matchups)
     scene = scene_of(rows)
     lines = []
@@ -84,8 +91,7 @@ def main() -> None:
     for test in RAIN_TESTS:
         score_test(scene, rows, test)
     if args.write:
-        path = Path(str(files("rainlib.retrieval.gsmap").joinpath("imager.json")))
-        path.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
+        write_fits("rainlib.retrieval.gsmap", "imager.json", lines)
 
 
 if __name__ == "__main__":

@@ -189,11 +189,19 @@ def describe(rows: pd.DataFrame) -> str:
     )
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+def arguments(description: str) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("matchups", type=Path, help="folder of gmi_rate.csv and gmi_detection.csv")
     parser.add_argument("--write", action="store_true", help="replace the package's coefficients")
-    args = parser.parse_args()
+    return parser.parse_args()
+
+
+def write_fits(package: str, name: str, lines: list[str]) -> None:
+    Path(str(files(package).joinpath(name))).write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
+
+
+def main() -> None:
+    args = arguments(__doc__)
     rows = load_rows(args.matchups)
     scene = scene_of(rows)
     lines = []
@@ -206,8 +214,7 @@ def main() -> None:
         for builtin, group in held_out[scored(scene, rows, form, plan)].groupby("builtin"):
             print(f"  {'built-in' if builtin else 'given':9}{describe(group)}")
     if args.write:
-        path = Path(str(files("rainlib.retrieval.liu").joinpath("coefficients.json")))
-        path.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
+        write_fits("rainlib.retrieval.liu", "coefficients.json", lines)
 
 
 if __name__ == "__main__":

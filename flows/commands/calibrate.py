@@ -1,10 +1,13 @@
 """Build tables from your own data, for a setting to name."""
 
 from argparse import SUPPRESS, ArgumentParser, Namespace
+from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING
 
 from flows.console import DONE, REJECTED, complain, say
-from flows.table_options import add_table_options, table_options
+from flows.options import SCOPE_OPTIONS, add_scope_options, add_table_options, table_options
+from rainlib.urls import public_url
 
 if TYPE_CHECKING:
     from rainlib.calibration.matchups import Matchups
@@ -34,12 +37,7 @@ def execute(arguments: Namespace) -> int:
 def _add_thresholds_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("sources", nargs="*", metavar="SOURCE", help="a file, folder, glob or URL; searched in depth")
     parser.add_argument("-o", "--out", required=True, metavar="FILE.nc", help="the table to write: a path or URL")
-    parser.add_argument("--start", metavar="T", help="start of the period, UTC, such as 2005-07")
-    parser.add_argument("--end", metavar="T", help="end of the period, exclusive")
-    parser.add_argument("--platforms", metavar="A,B", help="only these platforms, such as aqua_amsre")
-    cluster = parser.add_mutually_exclusive_group()
-    cluster.add_argument("--workers", type=int, metavar="N", help="processes of the local Dask cluster")
-    cluster.add_argument("--scheduler", metavar="ADDRESS", help="use this Dask scheduler instead")
+    add_scope_options(parser)
     parser.add_argument("--config", metavar="FILE.toml", help="settings; the options here override them")
 
 
@@ -48,9 +46,8 @@ def _thresholds(arguments: Namespace) -> int:
     from rainlib.pipeline.calibrate import calibrate_thresholds
     from rainlib.retrieval.liu.table import THRESHOLDS
     from rainlib.settings import LiuSettings, Settings
-    from rainlib.storage import public_url
 
-    given = {name: getattr(arguments, name) for name in ("start", "end", "platforms", "workers", "scheduler")}
+    given = {name: getattr(arguments, name) for name in SCOPE_OPTIONS}
     # The file of settings may already name the table that is about to be made.
     settings = Settings.load(arguments.config, sources=arguments.sources or None, liu=LiuSettings(), **given)
     table, rejected = calibrate_thresholds(settings, arguments.out)
@@ -73,10 +70,10 @@ def _matchups(arguments: Namespace) -> "Matchups":
     return read_matchups(arguments.tables, get_instrument(arguments.sensor), settings.table)
 
 
-def _add_best_arguments(parser: ArgumentParser) -> None:
+def _add_matchup_arguments(parser: ArgumentParser, out: str) -> None:
     parser.add_argument("tables", nargs="+", metavar="TABLE", help="a CSV table of radar matchups: a path or URL")
     parser.add_argument("--sensor", required=True, metavar="NAME", help="the tables' instrument, such as gmi")
-    parser.add_argument("-o", "--out", required=True, metavar="FILE.json", help="the file to write: a path or URL")
+    parser.add_argument("-o", "--out", required=True, metavar=out, help="the file to write: a path or URL")
     add_table_options(parser)
     parser.add_argument("--config", metavar="FILE.toml", help="settings, for their source_access and out_access")
 
@@ -89,29 +86,20 @@ def _best(arguments: Namespace) -> int:
     from rainlib.retrieval.best.network import format_networks
 
     if storage.absolute_url(arguments.out) in map(storage.absolute_url, arguments.tables):
-        raise UsageError(f"{storage.public_url(arguments.out)} is one of the tables; write to another file")
+        raise UsageError(f"{public_url(arguments.out)} is one of the tables; write to another file")
     calibration = calibrate_best(_matchups(arguments))
     storage.write_bytes(arguments.out, format_networks(calibration.networks))
-    say(f"Wrote {storage.public_url(arguments.out)}: {', '.join(each.form.name for each in calibration.networks)}")
+    say(f"Wrote {public_url(arguments.out)}: {', '.join(each.form.name for each in calibration.networks)}")
     say("Skill of rain_rate by surface and environment, cross-validated by day:")
     for (surface, environment), skill in calibration.skill.items():
         say(f"  {surface:6}{environment:9}{skill}")
     return DONE
 
 
-def _add_database_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("tables", nargs="+", metavar="TABLE", help="a CSV table of radar matchups: a path or URL")
-    parser.add_argument("--sensor", required=True, metavar="NAME", help="the tables' instrument, such as gmi")
-    parser.add_argument("-o", "--out", required=True, metavar="FILE.nc", help="the file to write: a path or URL")
-    add_table_options(parser)
-    parser.add_argument("--config", metavar="FILE.toml", help="settings, for their source_access and out_access")
-
-
 def _database(arguments: Namespace) -> int:
     """GPROF's ocean profiles from radar matchups, for the setting gprof.database."""
     from rainlib.calibration.database import calibrate_database, write_database
     from rainlib.errors import UsageError
-    from rainlib.storage import public_url
 
     if not arguments.out.lower().endswith(".nc"):
         raise UsageError(f"{public_url(arguments.out)}: the output must end in .nc")
@@ -124,8 +112,8 @@ def _database(arguments: Namespace) -> int:
     return DONE
 
 
-_CALIBRATIONS = {
-    "best": (_add_best_arguments, _best),
-    "database": (_add_database_arguments, _database),
+_CALIBRATIONS: dict[str, tuple[Callable[[ArgumentParser], None], Callable[[Namespace], int]]] = {
+    "best": (partial(_add_matchup_arguments, out="FILE.json"), _best),
+    "database": (partial(_add_matchup_arguments, out="FILE.nc"), _database),
     "thresholds": (_add_thresholds_arguments, _thresholds),
 }

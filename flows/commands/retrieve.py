@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 
 from flows.console import DONE, say
-from flows.table_options import add_table_options, table_options
+from flows.options import add_table_options, table_options
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -2,20 +2,17 @@
 
 from argparse import ArgumentParser, Namespace
 
-_SETTINGS = ("out", "start", "end", "platforms", "algorithms", "workers", "scheduler", "origin", "ancillary")
+from flows.options import SCOPE_OPTIONS, add_scope_options
+
+_SETTINGS = (*SCOPE_OPTIONS, "out", "algorithms", "origin", "ancillary")
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("sources", nargs="*", metavar="SOURCE", help="a file, folder, glob or URL; searched in depth")
     parser.add_argument("--out", metavar="ROOT", help="the folder or URL that holds the stores")
-    parser.add_argument("--start", metavar="T", help="start of the period, UTC, such as 2005-07-25T03")
-    parser.add_argument("--end", metavar="T", help="end of the period, exclusive")
-    parser.add_argument("--platforms", metavar="A,B", help="only these platforms, such as aqua_amsre")
+    add_scope_options(parser)
     parser.add_argument("--ancillary", action="append", metavar="PATH", help="ERA5 or OISST files; may be repeated")
     parser.add_argument("--algorithms", metavar="A,B", help="only these algorithms")
-    cluster = parser.add_mutually_exclusive_group()
-    cluster.add_argument("--workers", type=int, metavar="N", help="processes of the local Dask cluster")
-    cluster.add_argument("--scheduler", metavar="ADDRESS", help="use this Dask scheduler instead")
     parser.add_argument("--origin", metavar="T", help="where a new root's time axis starts; nothing earlier will fit")
     parser.add_argument("--config", metavar="FILE.toml", help="settings; the options here override them")
     parser.add_argument("--dry-run", action="store_true", help="say what is due and write nothing")

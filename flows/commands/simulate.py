@@ -20,7 +20,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def execute(arguments: Namespace) -> int:
     from rainlib.simulate.archive import simulate
-    from rainlib.storage import public_url
+    from rainlib.urls import public_url
 
     urls = simulate(arguments.directory, **{name: getattr(arguments, name) for name in _OPTIONS})
     if urls:

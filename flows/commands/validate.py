@@ -5,13 +5,12 @@ from argparse import ArgumentParser, Namespace
 from typing import TYPE_CHECKING
 
 from flows.console import DONE, REJECTED, complain, say
-from flows.table_options import TABLE_OPTIONS, add_table_options, table_options
+from flows.options import SCOPE_OPTIONS, TABLE_OPTIONS, add_scope_options, add_table_options, table_options
 from rainlib.errors import UsageError
 
 if TYPE_CHECKING:
     from rainlib.validation.report import Report
 
-_FOR_ROOTS = ("start", "end", "platforms", "workers", "scheduler")
 _FOR_TABLES = ("sensor", "algorithms")
 
 
@@ -28,12 +27,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="REFERENCE",
         help="files, folders, globs or URLs of PPS 2A radar, 2B combined or 2A GPROF, or a simulated archive",
     )
-    root.add_argument("--start", metavar="T", help="start of the period, UTC, such as 2005-07-25T03")
-    root.add_argument("--end", metavar="T", help="end of the period, exclusive")
-    root.add_argument("--platforms", metavar="A,B", help="only these platforms, such as trmm_tmi")
-    cluster = root.add_mutually_exclusive_group()
-    cluster.add_argument("--workers", type=int, metavar="N", help="processes of the local Dask cluster")
-    cluster.add_argument("--scheduler", metavar="ADDRESS", help="use this Dask scheduler instead")
+    add_scope_options(root)
     tables = parser.add_argument_group("for tables that are to be retrieved first")
     tables.add_argument("--sensor", metavar="NAME", help="the instrument that the tables are from, such as gmi")
     tables.add_argument("--algorithms", metavar="A,B", help="only these algorithms")
@@ -75,7 +69,7 @@ def _of_root(arguments: Namespace) -> "Report":
     _refuse(arguments, (*_FOR_TABLES, *TABLE_OPTIONS), "is for tables, not for a root")
     if len(arguments.subjects) > 1:
         raise UsageError("give one root, and its references after --against")
-    settings = Settings.load(**{name: getattr(arguments, name) for name in _FOR_ROOTS})
+    settings = Settings.load(**{name: getattr(arguments, name) for name in SCOPE_OPTIONS})
     return validate_root(arguments.subjects[0], arguments.against, settings)
 
 
@@ -83,7 +77,7 @@ def _of_tables(arguments: Namespace) -> "Report":
     from rainlib.pipeline.validate_tables import validate_tables
     from rainlib.settings import Settings
 
-    _refuse(arguments, _FOR_ROOTS, "is for a root, which needs --against")
+    _refuse(arguments, SCOPE_OPTIONS, "is for a root, which needs --against")
     if not arguments.sensor:
         _refuse(arguments, _FOR_TABLES, "needs --sensor")
     settings = Settings.load(arguments.config, algorithms=arguments.algorithms, table=table_options(arguments))
@@ -97,7 +91,8 @@ def _refuse(arguments: Namespace, options: tuple[str, ...], reason: str) -> None
 
 
 def _check_outputs(arguments: Namespace) -> None:
-    from rainlib.storage import absolute_url, public_url
+    from rainlib.storage import absolute_url
+    from rainlib.urls import public_url
 
     taken = {absolute_url(url) for url in (*arguments.subjects, *(arguments.against or ()))}
     for url in map(absolute_url, filter(None, (arguments.json, arguments.html))):

@@ -14,6 +14,7 @@ from rainlib.readers.table import Table, read_table
 from rainlib.sensors import Instrument
 from rainlib.settings import TableSettings
 from rainlib.swath import ENVIRONMENT_FIELDS
+from rainlib.urls import public_url
 
 WET_SHARE = {"ocean": 0.075, "land": 0.05, "coast": 0.06}  # CMAP's mean rain over the GMI tables' mean raining rate
 COLDEST_K = 278.0  # colder scenes may hold snow, which the radar gives no rate for
@@ -50,7 +51,7 @@ def read_matchups(
     swath, radar = _join([table.swath for table in tables]), np.concatenate(rates)
     known = np.isfinite(radar + swath["lat"].values[:, 0]) & ~np.isnat(swath["scan_time"].values)
     if not known.any():
-        raise InputError(storage.public_url(fspath(paths[0])), "no row has a time, a position and a radar rate")
+        raise InputError(public_url(fspath(paths[0])), "no row has a time, a position and a radar rate")
     swath, radar = swath.isel(scan=np.flatnonzero(known)), radar[known]
     surface, scored = _surfaces(swath)
     day = swath["scan_time"].values.astype("datetime64[D]")
@@ -65,7 +66,7 @@ def without_environment(swath: xr.Dataset) -> xr.Dataset:
 
 
 def _read(url: str, instrument: Instrument, settings: TableSettings | None) -> tuple[Table, np.ndarray]:
-    name = storage.public_url(url)
+    name = public_url(url)
     table = read_table(storage.read_bytes(url, attempts=2), name, instrument, settings)
     if "radar_rain_rate" not in table.columns and "radar_class" not in table.columns:
         raise InputError(name, "the header has no column named radar_rain_rate or radar_class")

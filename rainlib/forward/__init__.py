@@ -1,7 +1,7 @@
 """The forward model: microwave brightness temperatures of raining columns. See docs/forward.md."""
 
 from rainlib.forward.atmospheres import environment_atmosphere, wilheit_atmosphere
-from rainlib.forward.beam_filling import BeamFilling
+from rainlib.forward.beam_filling import CONVECTIVE, STRATIFORM, BeamFilling
 from rainlib.forward.columns import Atmosphere, Hydrometeors
 from rainlib.forward.dda import DdaTable
 from rainlib.forward.ice import fit_softness
@@ -11,6 +11,8 @@ from rainlib.forward.surface import Land, Sea
 from rainlib.forward.tables import Recipe, rain_table
 
 __all__ = [
+    "CONVECTIVE",
+    "STRATIFORM",
     "Atmosphere",
     "BeamFilling",
     "DdaTable",

@@ -13,8 +13,6 @@ from numpy.typing import ArrayLike
 from rainlib.errors import InputError, UsageError
 from rainlib.forward import mie
 
-__all__ = ["DdaTable"]
-
 # Each column that is used, its name here, and the factor from its unit to ours.
 COLUMNS = {
     "frequencyghz": ("frequency_ghz", 1.0),

@@ -11,8 +11,6 @@ from rainlib.errors import UsageError
 from rainlib.forward import mie, permittivity, sizes
 from rainlib.forward.dda import DdaTable
 
-__all__ = ["fit_softness"]
-
 ICE_DENSITY_KGM3 = 917.0
 MASS_FACTOR, MASS_EXPONENT = 0.0185, 1.9  # snowflake mass = a dmax^b in kg and m (Brown and Francis 1995)
 TRIAL_SOFTNESS = np.linspace(0, 1, 11)

@@ -16,8 +16,6 @@ from rainlib.forward import dda, ice, mie, permittivity, sizes
 from rainlib.forward.dda import DdaTable
 from rainlib.forward.permittivity import MELTING_POINT_K
 
-__all__ = ["Microphysics"]
-
 STATES = 17
 LIQUID_K = np.linspace(233.15, 313.15, STATES)
 FROZEN_K = np.linspace(193.15, MELTING_POINT_K, STATES)

@@ -12,7 +12,7 @@ from rainlib.level3.offsets import MIN_SAMPLES, offset
 from rainlib.level3.sampling import sampling_error
 from rainlib.level3.sums import sum_fields
 from rainlib.retrieval.registry import RATE_NAME, RATE_UNITS
-from rainlib.retrieval.wilheit import CHANNELS
+from rainlib.retrieval.wilheit.curves import CHANNELS
 from rainlib.sensors import Instrument
 from rainlib.settings import Settings
 from rainlib.variables import Variable

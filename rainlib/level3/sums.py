@@ -11,7 +11,8 @@ from rainlib.level3.bend import merged_bin
 from rainlib.level3.boxes import BOXES, LAT, LON, NODES, OUTSIDE, box_of, node_of
 from rainlib.retrieval.registry import RATE_UNITS, algorithms_for
 from rainlib.retrieval.scene import Scene
-from rainlib.retrieval.wilheit import CHANNELS, WILHEIT
+from rainlib.retrieval.wilheit import WILHEIT
+from rainlib.retrieval.wilheit.curves import CHANNELS
 from rainlib.retrieval.wilheit.signed import SignedRates, signed_rates
 from rainlib.sensors import Instrument
 from rainlib.settings import Settings

@@ -20,6 +20,7 @@ from rainlib.retrieval.liu.table import THRESHOLDS
 from rainlib.retrieval.scene import Scene
 from rainlib.sensors import get_platform
 from rainlib.settings import Settings
+from rainlib.urls import public_url
 from rainlib.version import __version__
 from rainlib.windows import WINDOW, whole_windows
 
@@ -48,7 +49,7 @@ def calibrate_thresholds(settings: Settings, out: str) -> tuple[xr.Dataset, dict
     if not settings.sources:
         raise UsageError("no source was given: name a file, folder, glob or URL")
     if not out.lower().endswith(".nc"):
-        raise UsageError(f"{storage.public_url(out)}: the output must end in .nc")
+        raise UsageError(f"{public_url(out)}: the output must end in .nc")
     period = Period(*whole_windows(settings.start, settings.end))
     with Cluster(settings) as cluster:
         catalogue = scan_archive(settings.sources, period.start, period.end, settings.platforms, cluster.map)

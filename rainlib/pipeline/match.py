@@ -12,6 +12,7 @@ from rainlib.errors import InputError
 from rainlib.readers.reference import KINDS, read_reference
 from rainlib.sensors import get_platform
 from rainlib.store.products import open_product
+from rainlib.urls import public_url
 from rainlib.validation.matching import LONGEST_GAP, footprint_mean, nearest_value
 from rainlib.validation.report import ALL_SURFACES
 from rainlib.validation.tally import Tally, is_scored, total
@@ -57,7 +58,7 @@ class Matched:
 
 
 def match_file(scope: Scope, url: str) -> Matched | InputError:
-    name = storage.public_url(url)
+    name = public_url(url)
     try:
         reference = read_reference(storage.read_bytes(url), name)
     except InputError as error:

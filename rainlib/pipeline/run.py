@@ -27,6 +27,8 @@ from rainlib.store.root import Manifest, Root
 from rainlib.urls import public_url
 from rainlib.windows import label, parse_time, whole_windows
 
+__all__ = ["process"]
+
 log = logging.getLogger(__name__)
 Job = TypeVar("Job", WindowJob, MapJob)
 

@@ -29,6 +29,7 @@ from rainlib.store.root import value_attrs
 from rainlib.store.schema import LATITUDE, LONGITUDE, SCAN_TIME
 from rainlib.store.steps import zarr_store
 from rainlib.swath import PIXEL_DIMS, instrument_of
+from rainlib.urls import public_url
 from rainlib.variables import prepare_for_netcdf
 
 log = logging.getLogger(__name__)
@@ -41,9 +42,9 @@ def retrieve_file(source: str, out: str, sensor: str | None, settings: Settings)
     out = storage.absolute_url(out)
     suffix = PurePosixPath(out).suffix.lower()
     if suffix not in OUTPUT_SUFFIXES:
-        raise UsageError(f"{storage.public_url(out)}: the output must end in {', '.join(OUTPUT_SUFFIXES)}")
+        raise UsageError(f"{public_url(out)}: the output must end in {', '.join(OUTPUT_SUFFIXES)}")
     if out == storage.absolute_url(source):
-        raise UsageError(f"{storage.public_url(out)}: the output would replace the input")
+        raise UsageError(f"{public_url(out)}: the output would replace the input")
     swath, table = _read(source, sensor, settings)
     level2 = retrieve(_with_ancillary(swath, settings), settings)
     if suffix == ".csv":
@@ -56,7 +57,7 @@ def retrieve_file(source: str, out: str, sensor: str | None, settings: Settings)
 
 def _read(source: str, sensor: str | None, settings: Settings) -> tuple[xr.Dataset, Table | None]:
     instrument = get_instrument(sensor) if sensor else None
-    name = base_name(storage.public_url(source))
+    name = base_name(public_url(source))
     fs, path = storage.filesystem(source)
     limits.check_stored(name, storage.with_retries(lambda: fs.size(path), source) or 0)
     content = compression.expand(storage.read_bytes(source), name)
@@ -81,7 +82,7 @@ def _with_ancillary(swath: xr.Dataset, settings: Settings) -> xr.Dataset:
     catalogue = find_ancillary(settings.ancillary)
     for file in catalogue.files:
         if file.rejected:
-            raise InputError(storage.public_url(file.url), file.rejected)
+            raise InputError(public_url(file.url), file.rejected)
     filled = fill_environment(swath, catalogue.for_times(swath["scan_time"].values))
     if filled.rejected:
         raise next(iter(filled.rejected.values()))
@@ -137,7 +138,7 @@ def _write_zarr(dataset: xr.Dataset, url: str) -> None:
     """Replaces an earlier result of this command, and nothing else."""
     names = storage.list_names(url)
     if names and ("time_bounds" in names or not {"zarr.json", "rain_rate", "scan_time"} <= set(names)):
-        raise UsageError(f"{storage.public_url(url)}: it holds something else, which would be lost; choose a new name")
+        raise UsageError(f"{public_url(url)}: it holds something else, which would be lost; choose a new name")
     for variable in dataset.variables.values():
         if "_FillValue" in variable.encoding:
             variable.encoding["fill_value"] = variable.encoding["_FillValue"]

@@ -7,7 +7,6 @@ from itertools import chain
 
 import numpy as np
 
-from rainlib import storage
 from rainlib.errors import InputError, StoreError, UsageError
 from rainlib.pipeline.cluster import Cluster
 from rainlib.pipeline.match import Matched, Period, Scope, match_file
@@ -17,6 +16,7 @@ from rainlib.readers.reference import KINDS, label_of, may_be_reference
 from rainlib.settings import Settings
 from rainlib.store.products import open_product
 from rainlib.store.root import Root
+from rainlib.urls import public_url
 from rainlib.validation.matching import LEAST_COVER, LONGEST_GAP
 from rainlib.validation.report import Comparison, Report
 from rainlib.validation.scores import RAINING_MM_H
@@ -46,7 +46,7 @@ def validate_root(root: str, references: Sequence[str], settings: Settings) -> R
     if not totals:
         raise InputError(*min(rejected.items()))
     comparisons = [_comparison(totals[kind], scope, held) for kind in KINDS if kind in totals]
-    subject = f"{storage.public_url(scope.root)} ({', '.join(scope.platforms)})"
+    subject = f"{public_url(scope.root)} ({', '.join(scope.platforms)})"
     return Report(subject, comparisons, dict(sorted(rejected.items())))
 
 
@@ -57,7 +57,7 @@ def _scope(root: Root, settings: Settings) -> tuple[Scope, Period]:
     stores = [open_product(root.url, f"l2/{platform}", chunks=None) for platform in platforms]
     edges = [store["time_bounds"].values[store["complete"].values] for store in stores]
     if not any(map(len, edges)):
-        raise StoreError(f"{storage.public_url(root.url)}: no window of Level 2 is complete yet")
+        raise StoreError(f"{public_url(root.url)}: no window of Level 2 is complete yet")
     first, last = np.concatenate(edges).min(), np.concatenate(edges).max()
     start = max(first, parse_time(settings.start)) if settings.start else first
     end = min(last, parse_time(settings.end)) if settings.end else last
@@ -71,7 +71,7 @@ def _find(references: Sequence[str]) -> list[str]:
         found = {entry.url for entry in list_files(source) if may_be_reference(base_name(entry.url))}
         if not found:
             raise UsageError(
-                f"{storage.public_url(source)}: no reference is there; give PPS 2A radar, 2B combined or 2A GPROF "
+                f"{public_url(source)}: no reference is there; give PPS 2A radar, 2B combined or 2A GPROF "
                 "granules, or a simulated archive"
             )
         urls |= found
@@ -88,7 +88,7 @@ def _out_of_period(url: str, period: Period) -> Matched | None:
     """The result for a file whose name shows that it need not be fetched."""
     label = label_of(base_name(url))
     if label and (label.end + LONGEST_GAP <= period[0] or label.start - LONGEST_GAP >= period[1]):
-        return Matched(label.kind, [storage.public_url(url)], (label.start, label.end))
+        return Matched(label.kind, [public_url(url)], (label.start, label.end))
     return None
 
 

@@ -11,6 +11,7 @@ from rainlib.readers.table_text import column_keys, decode
 from rainlib.retrieval.api import retrieve
 from rainlib.sensors import INSTRUMENTS, Instrument, get_instrument
 from rainlib.settings import Settings
+from rainlib.urls import public_url
 from rainlib.validation.report import Comparison, Report
 from rainlib.validation.scores import RAINING_MM_H
 from rainlib.validation.tally import Tally, is_rate, is_scored, total
@@ -23,7 +24,7 @@ def validate_tables(urls: Sequence[str], sensor: str | None, settings: Settings)
     for url in urls:
         fs, path = storage.filesystem(url)
         if fs.isdir(path):
-            raise UsageError(f"{storage.public_url(url)}: it is a folder, not a table. A root needs --against")
+            raise UsageError(f"{public_url(url)}: it is a folder, not a table. A root needs --against")
     instrument = get_instrument(sensor) if sensor else _likeliest_instrument(urls, settings)
     matchups = read_matchups(urls, instrument, settings.table, None if sensor else is_scored)
     level2 = _retrieved(matchups, settings) if sensor else _stored(matchups)
@@ -40,7 +41,7 @@ def validate_tables(urls: Sequence[str], sensor: str | None, settings: Settings)
         for surface, on in masks.items()
         if on.any()
     )
-    files, matches = [storage.public_url(url) for url in urls], int((matchups.weight > 0).sum())
+    files, matches = [public_url(url) for url in urls], int((matchups.weight > 0).sum())
     notes = _notes({surface: matchups.radar[on] > 0 for surface, on in masks.items() if on.any()})
     comparison = Comparison("table", "the tables' radar", files, tally, matches, False, notes, wet_above=0.0)
     return Report(f"matchup tables of {instrument.title}" if sensor else "matchup tables", [comparison])
@@ -65,7 +66,7 @@ def _stored(matchups: Matchups) -> Columns:
 
 
 def _keys_with_results(url: str, settings: Settings) -> list[str]:
-    name = storage.public_url(url)
+    name = public_url(url)
     keys = column_keys(decode(storage.read_bytes(url), name, settings.table.encoding).header)
     if not any(is_scored(key) and is_rate(key) for key in keys):
         raise InputError(name, f"it has no column rain_rate. To retrieve it, give --sensor: {', '.join(INSTRUMENTS)}")

@@ -8,7 +8,7 @@ import xarray as xr
 from rainlib.errors import StoreError, UsageError
 from rainlib.level3 import boxes
 from rainlib.plot.frame import degrees
-from rainlib.retrieval.wilheit import CHANNELS
+from rainlib.retrieval.wilheit.curves import CHANNELS
 from rainlib.sensors import PLATFORMS, Platform, get_platform
 from rainlib.windows import WINDOW, TimeLike, parse_time
 

@@ -12,7 +12,7 @@ from rainlib.level3.boxes import NODES
 from rainlib.level3.offsets import bin_edges
 from rainlib.plot.maps import DOTS_PER_INCH
 from rainlib.plot.panels import draw_notice
-from rainlib.retrieval.wilheit import CHANNELS
+from rainlib.retrieval.wilheit.curves import CHANNELS
 
 PANEL_INCHES = (5.0, 3.6)
 NODE_COLOURS = {"ascending": "#d55e00", "descending": "#0072b2"}

@@ -16,6 +16,8 @@ from rainlib.plot.scales import Scale, choose_scale
 from rainlib.sensors import get_platform
 from rainlib.windows import WINDOW
 
+__all__ = ["draw_map", "draw_swath"]
+
 NO_VALUE_COLOUR = "#858585"
 LEGEND_CHARACTERS = 120  # in a row of the legend
 LEGEND_DROP_INCHES = 0.25  # clears the longitudes

@@ -14,7 +14,9 @@ import xarray as xr
 
 from rainlib import storage
 from rainlib.errors import AccessError, InputError, RainlibError
+from rainlib.storage_faults import is_transient
 from rainlib.store.steps import zarr_store
+from rainlib.urls import public_url
 
 NETCDF_SUFFIXES = (".nc", ".nc4", ".netcdf", ".cdf")
 BLOCK_BYTES = 2**18  # the least that one request fetches
@@ -65,10 +67,10 @@ def open_datasets(url: str, size: int) -> Iterator[list[xr.Dataset]]:
         raise
     except Exception as error:  # the netCDF, zip and Zarr libraries raise many kinds on damaged content
         detail = str(error).strip().partition("\n")[0] or type(error).__name__
-        remote_fault = is_zarr(url) and (isinstance(error, OSError) or storage.is_transient(error))
+        remote_fault = is_zarr(url) and (isinstance(error, OSError) or is_transient(error))
         if remote_fault or getattr(error, "errno", None) in (errno.ENOSPC, errno.EIO, errno.ENOMEM):
-            raise AccessError(f"{storage.public_url(url)}: could not be read ({detail})") from error
-        raise InputError(storage.public_url(url), f"unusable as ancillary input ({detail})") from error
+            raise AccessError(f"{public_url(url)}: could not be read ({detail})") from error
+        raise InputError(public_url(url), f"unusable as ancillary input ({detail})") from error
 
 
 def _open(url: str, size: int, stack: ExitStack) -> list[xr.Dataset]:

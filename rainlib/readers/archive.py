@@ -17,7 +17,7 @@ from rainlib.readers.assemble import assemble, load, pad_scans
 from rainlib.readers.catalogue import Catalogue, Granule, by_window, has_host, scan_archive, why_alone
 from rainlib.sensors import get_platform
 from rainlib.settings import Settings
-from rainlib.storage import public_url
+from rainlib.urls import public_url
 from rainlib.windows import TimeLike, whole_windows
 
 Source = str | os.PathLike[str]

@@ -14,6 +14,7 @@ from rainlib.readers.catalogue import Granule, overlaps
 from rainlib.readers.registry import read_granule
 from rainlib.sensors import Instrument, get_platform
 from rainlib.swath import PIXEL_DIMS, calibration_of, instrument_of, make_swath
+from rainlib.urls import public_url
 from rainlib.windows import WINDOW, window_of
 
 # Higher wins. 1C is intercalibrated and 1B and BUFR are not; 1C-R has had its high frequencies resampled.
@@ -44,7 +45,7 @@ def load(granule: Granule) -> xr.Dataset:
         if len(content) == granule.size:
             raise
         raise AccessError(
-            f"{storage.public_url(granule.url)}: it was listed with {granule.size} bytes and now has {len(content)}; "
+            f"{public_url(granule.url)}: it was listed with {granule.size} bytes and now has {len(content)}; "
             "it is still being written, or was replaced"
         ) from error
     _check(granule, swath)

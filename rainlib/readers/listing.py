@@ -15,6 +15,7 @@ from rainlib import storage
 from rainlib.access import Carried
 from rainlib.errors import AccessError, MissingError, UsageError
 from rainlib.readers.names import base_name, is_not_granule, parse_name
+from rainlib.urls import public_url
 
 LISTING_THREADS = 16  # a dated tree has a folder a day, and each costs a round trip
 SAMPLE_LISTINGS = 6  # spent at most on finding files under one folder: enough for year, month, day and sensor
@@ -178,7 +179,7 @@ class _Tree:
         try:
             storage.with_retries(lambda: self.fs.info(bucket), self.url(bucket))
         except MissingError as error:
-            raise MissingError(f"{storage.public_url(self.source)}: the bucket does not exist") from error
+            raise MissingError(f"{public_url(self.source)}: the bucket does not exist") from error
         except AccessError as error:
             if not isinstance(error.__cause__, PermissionError):  # a key may be limited to its own prefix
                 raise

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from rainlib.retrieval.best import best_estimate
+from rainlib.retrieval.best.run import best_estimate
 from rainlib.retrieval.quality import Quality, flag
 from rainlib.retrieval.registry import algorithms_for, level2_variables
 from rainlib.retrieval.scene import Scene

@@ -31,6 +31,8 @@ from rainlib.simulate.scan import feed_of
 from rainlib.simulate.weather import Weather
 from rainlib.windows import TimeLike
 
+__all__ = ["simulate", "simulate_swath"]
+
 MOST_DEFAULT_WORKERS = 8  # each holds a whole granule in memory
 
 logger = logging.getLogger(__name__)

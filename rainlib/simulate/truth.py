@@ -12,7 +12,10 @@ from rainlib.errors import InputError, MissingError
 from rainlib.sensors import Platform, get_platform
 from rainlib.simulate.granule import Granule
 from rainlib.swath import PIXEL_DIMS
+from rainlib.urls import public_url
 from rainlib.windows import TimeLike, parse_time
+
+__all__ = ["read_truth"]
 
 FOLDER = "truth"
 LONGEST_GRANULE = np.timedelta64(2, "h")  # no orbit takes longer
@@ -59,7 +62,7 @@ def read_truth(directory: str | os.PathLike[str], platform: str, start: TimeLike
         plane = np.empty((0, entry.instrument.pixels), np.float32)
         return _dataset(entry, plane, plane, plane, np.empty(0, "datetime64[ns]"))
     if len({part.attrs.get("seed") for part in parts}) > 1:
-        raise InputError(storage.public_url(folder), f"the files of {entry.name} were made with different seeds")
+        raise InputError(public_url(folder), f"the files of {entry.name} were made with different seeds")
     whole = xr.concat(parts, "scan")
     return whole.isel(scan=np.unique(whole.scan_time.values, return_index=True)[1])
 
@@ -72,7 +75,7 @@ def _starts(folder: str, platform: Platform) -> dict[str, np.datetime64]:
         if found and found[1] == platform.name
     }
     if not starts:
-        raise MissingError(f"{storage.public_url(folder)}: it holds no true rain for {platform.name}")
+        raise MissingError(f"{public_url(folder)}: it holds no true rain for {platform.name}")
     return starts
 
 
@@ -81,7 +84,7 @@ def _load(url: str) -> xr.Dataset:
     try:
         return xr.load_dataset(content, engine="h5netcdf")[list(_ENCODING)].drop_encoding()
     except (OSError, ValueError, KeyError) as error:
-        raise InputError(storage.public_url(url), f"it is not a readable file of true rain ({error})") from error
+        raise InputError(public_url(url), f"it is not a readable file of true rain ({error})") from error
 
 
 def _dataset(platform: Platform, rain: np.ndarray, lat: np.ndarray, lon: np.ndarray, time: np.ndarray) -> xr.Dataset:

@@ -15,7 +15,7 @@ from rainlib.level3.merge import MAP_VARIABLES
 from rainlib.level3.monthly import MONTHLY_VARIABLES, OFFSET_VARIABLES
 from rainlib.level3.sums import sum_fields
 from rainlib.retrieval.registry import level2_variables
-from rainlib.retrieval.wilheit import CHANNELS
+from rainlib.retrieval.wilheit.curves import CHANNELS
 from rainlib.sensors import PLATFORMS, Platform
 from rainlib.settings import Settings
 from rainlib.store.packing import Packing, plan_packing

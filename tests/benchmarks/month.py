@@ -19,7 +19,7 @@ from rainlib.level3.monthly import Month
 from rainlib.level3.sums import window_sums
 from rainlib.retrieval.level2 import retrieve_scene
 from rainlib.retrieval.scene import Scene
-from rainlib.retrieval.wilheit import CHANNELS
+from rainlib.retrieval.wilheit.curves import CHANNELS
 from rainlib.sensors import get_instrument
 from rainlib.settings import Settings
 from rainlib.simulate.archive import simulate_swath

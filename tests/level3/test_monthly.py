@@ -5,7 +5,7 @@ from rainlib.errors import UsageError
 from rainlib.level3.boxes import SHAPE, SUBSETS
 from rainlib.level3.monthly import MONTHLY_VARIABLES, OFFSET_VARIABLES, Month
 from rainlib.retrieval.level2 import retrieve_swath
-from rainlib.retrieval.wilheit import CHANNELS
+from rainlib.retrieval.wilheit.curves import CHANNELS
 from rainlib.settings import Settings
 from rainlib.simulate.archive import simulate_swath
 from rainlib.simulate.weather import Weather

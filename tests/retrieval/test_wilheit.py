@@ -10,9 +10,9 @@ from rainlib.errors import UsageError
 from rainlib.readers.registry import read_granule
 from rainlib.retrieval.quality import Quality
 from rainlib.retrieval.scene import Scene
-from rainlib.retrieval.wilheit import CHANNELS, errors, smoothing
+from rainlib.retrieval.wilheit import errors, smoothing
 from rainlib.retrieval.wilheit.budget import error_budget
-from rainlib.retrieval.wilheit.curves import LEVELS_KM, RATES_MM_H, curves
+from rainlib.retrieval.wilheit.curves import CHANNELS, LEVELS_KM, RATES_MM_H, curves
 from rainlib.retrieval.wilheit.signed import signed_rates
 from rainlib.sensors import get_instrument
 from rainlib.settings import WilheitSettings

@@ -9,5 +9,3 @@ MSPPS = Algorithm(
     applies_to=lambda instrument: not instrument.is_imager,
     run=retrieve_mspps,
 )
-
-__all__ = ["MSPPS"]

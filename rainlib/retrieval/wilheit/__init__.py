@@ -1,7 +1,6 @@
 """Wilheit's six-channel emission retrieval over ocean, after Jin (2005). See docs/algorithms/wilheit.md."""
 
 from rainlib.retrieval.algorithm import Algorithm
-from rainlib.retrieval.wilheit.curves import CHANNELS
 from rainlib.retrieval.wilheit.run import EXTRAS, retrieve_wilheit
 
 WILHEIT = Algorithm(
@@ -11,5 +10,3 @@ WILHEIT = Algorithm(
     run=retrieve_wilheit,
     extras=EXTRAS,
 )
-
-__all__ = ["CHANNELS", "WILHEIT"]
