@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from contextlib import closing, suppress
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -16,11 +16,12 @@ from rainlib.pipeline.coverage import holds_all, paired_spans, usable_spans
 from rainlib.pipeline.plan import WindowJob, key_of
 from rainlib.readers.assemble import assemble, load
 from rainlib.readers.catalogue import Granule
+from rainlib.readers.prefetch import Prefetcher
 from rainlib.retrieval.level2 import retrieve_scene
 from rainlib.retrieval.registry import level2_variables
 from rainlib.retrieval.scene import Scene
 from rainlib.settings import Settings
-from rainlib.store.ledger import InputRecord, WindowRecord, digest
+from rainlib.store.ledger import InputRecord, Key, WindowRecord, digest
 from rainlib.store.steps import StepStore
 from rainlib.swath import instrument_of
 from rainlib.windows import label
@@ -65,8 +66,9 @@ class _Inputs:
 class _Reader:
     """Fetches and decodes each granule once, and holds it only while a window needs it."""
 
-    def __init__(self, fatal: Mapping[str, str]) -> None:
+    def __init__(self, fatal: Mapping[str, str], fetcher: Prefetcher) -> None:
         self._fatal = fatal
+        self._fetcher = fetcher
         self._loaded: dict[str, xr.Dataset | InputError | AccessError] = {}
 
     def keep_only(self, granules: Sequence[Granule]) -> None:
@@ -77,14 +79,19 @@ class _Reader:
             return InputError(granule.name, self._fatal[granule.url])
         if granule.url not in self._loaded:
             try:
-                self._loaded[granule.url] = load(granule)
+                self._loaded[granule.url] = load(granule, self._fetcher.read)
             except (InputError, AccessError) as error:
                 self._loaded[granule.url] = error.with_traceback(None)
         return self._loaded[granule.url]
 
 
 def run_level2(task: Level2Task) -> list[Outcome]:
-    reader = _Reader(task.fatal)
+    expected = [item for job in task.jobs for item in (*job.offered, *job.remembered) if not _known_bad(job, item)]
+    with closing(Prefetcher(item for item in expected if item.url not in task.fatal)) as fetcher:
+        return _run_jobs(task, _Reader(task.fatal, fetcher))
+
+
+def _run_jobs(task: Level2Task, reader: _Reader) -> list[Outcome]:
     outcomes = []
     for job, following in zip(task.jobs, [*task.jobs[1:], None], strict=True):
         try:
@@ -127,13 +134,21 @@ def _unexpected(job: WindowJob, state: Literal["unread", "failed"], error: Excep
     return Outcome(job.platform, job.window, state, job.previous, message)
 
 
+def _rejected_before(job: WindowJob) -> dict[Key, InputRecord]:
+    return {item.key: item for item in job.previous.inputs if item.rejected}
+
+
+def _known_bad(job: WindowJob, granule: Granule) -> InputRecord | None:
+    """The record of this very file's rejection, if there is one."""
+    record = _rejected_before(job).get(key_of(granule))
+    return record if record and record.url == granule.url else None
+
+
 def _read(job: WindowJob, reader: _Reader) -> _Inputs:
-    known_bad = {item.key: item for item in job.previous.inputs if item.rejected}
     urls = {granule.url for granule in job.offered}
-    inputs = _Inputs(rejected=[item for item in known_bad.values() if item.url not in urls])
+    inputs = _Inputs(rejected=[item for item in _rejected_before(job).values() if item.url not in urls])
     for granule in job.offered:
-        bad = known_bad.get(key_of(granule))
-        if bad and bad.url == granule.url:
+        if bad := _known_bad(job, granule):
             inputs.rejected.append(bad)
         elif isinstance(result := reader.get(granule), AccessError):
             raise result

@@ -1,7 +1,7 @@
 """Read granules, and join their scans into the swath of one window, each observation once."""
 
 from bisect import bisect_left
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -35,10 +35,10 @@ class _Scan(NamedTuple):
     row: int
 
 
-def load(granule: Granule) -> xr.Dataset:
+def load(granule: Granule, fetch: Callable[[str], bytes] | None = None) -> xr.Dataset:
     """Fetch and decode a granule, and check that it is what the catalogue took it for."""
     limits.check_stored(granule.name, granule.size)
-    content = storage.read_bytes(granule.url)
+    content = (fetch or storage.read_bytes)(granule.url)
     try:
         swath = read_granule(content, granule.name)
     except InputError as error:

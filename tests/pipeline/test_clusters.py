@@ -36,13 +36,13 @@ def die():
         file.write("x")
     os.kill(os.getpid(), signal.SIGKILL)
 
-def faulty_load(granule):
+def faulty_load(granule, *more):
     if ".000666." in granule.name:
         die()
     if ".000777." in granule.name and not os.path.exists(FOLDER + "/once"):
         pathlib.Path(FOLDER, "once").touch()
         die()
-    return load(granule)
+    return load(granule, *more)
 
 level2.load = faulty_load
 level2._retrieve = lambda swath, settings: die() if swath.sizes["scan"] == 41 else retrieve(swath, settings)
