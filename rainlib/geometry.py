@@ -9,9 +9,11 @@ KM_PER_DEGREE = EARTH_RADIUS_KM * np.pi / 180
 
 def wrap_longitude(lon: ArrayLike) -> np.ndarray:
     """Longitudes in -180 <= lon < 180. Those already there keep their exact value."""
-    lon = np.asarray(lon)
-    wrapped = np.where((lon >= -180) & (lon < 180), lon, (lon + 180) % 360 - 180)
-    return np.where(wrapped >= 180, -180, wrapped).astype(lon.dtype)
+    lon = np.array(lon)
+    outside = (lon < -180) | (lon >= 180)
+    wrapped = (lon[outside] + 180) % 360 - 180
+    lon[outside] = np.where(wrapped >= 180, -180, wrapped)
+    return lon
 
 
 def unit_vectors(lat: ArrayLike, lon: ArrayLike) -> np.ndarray:

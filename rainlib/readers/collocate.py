@@ -5,7 +5,7 @@ each from the previous pixel's match. A scan of samples that lies d km out of re
 pixels have moved d km. Nothing is carried from one scan of pixels to the next, so gaps do no harm.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +16,7 @@ from rainlib.kernels import kernel
 PAIRS_PER_PIXEL = 256  # room in the search, several times what the overlapping scans at a swath's edge need
 BLOCK_SCANS = 128  # keeps the temporary arrays in cache
 
+Derive = Callable[..., np.ndarray]
 Search = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 
 
@@ -51,17 +52,24 @@ def nearest(pixels: Scans, samples: Scans, *, reach_km: float, lag_s: float, sam
 
 
 def footprint_statistics(
-    pixels: Scans, horns: Sequence[Scans], *, radius_km: float, reach_km: float, lag_s: float
+    pixels: Scans,
+    horns: Sequence[Scans],
+    *,
+    radius_km: float,
+    reach_km: float,
+    lag_s: float,
+    derive: Derive | None = None,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Over the samples within ``radius_km``: every channel's mean, and the last one's minimum and standard deviation.
 
     The horns' samples are pooled. A channel is NaN at a pixel that has no valid sample of it within ``reach_km``.
+    ``derive`` makes one more channel, the last, from the others.
     """
-    mean = np.full((*pixels.lat.shape, horns[0].values.shape[2]), np.nan, np.float32)
+    mean = np.full((*pixels.lat.shape, horns[0].values.shape[2] + bool(derive)), np.nan, np.float32)
     least, deviation = np.full((2, *pixels.lat.shape), np.nan, np.float32)
     radius, reach = radius_km / EARTH_RADIUS_KM, reach_km / EARTH_RADIUS_KM
     for block in _blocks(pixels):
-        search = _prepare(pixels[block], ~np.isnan(pixels.lat[block]), horns, lag_s)
+        search = _prepare(pixels[block], ~np.isnan(pixels.lat[block]), horns, lag_s, derive)
         _take_statistics(*search, radius, reach, mean[block], least[block], deviation[block])
     return mean, least, deviation
 
@@ -77,7 +85,9 @@ def _are_within(one: Scans, other: Scans, km: float) -> np.ndarray:
     return (one.lat - other.lat) ** 2 + east**2 <= (km / KM_PER_DEGREE) ** 2
 
 
-def _prepare(pixels: Scans, pending: np.ndarray, horns: Sequence[Scans], lag_s: float) -> Search:
+def _prepare(
+    pixels: Scans, pending: np.ndarray, horns: Sequence[Scans], lag_s: float, derive: Derive | None = None
+) -> Search:
     """The kernels' arguments: the last three are the located scans of samples by time, and each scan's part of them."""
     lag = np.timedelta64(round(lag_s * 1000), "ms")
     early, late = pixels.time - lag, pixels.time + lag
@@ -87,6 +97,8 @@ def _prepare(pixels: Scans, pending: np.ndarray, horns: Sequence[Scans], lag_s: 
     order = order[~np.isnan(lat).all(axis=1)[order]]
     first, stop = np.searchsorted(time[order], early), np.searchsorted(time[order], late, "right")
     values = values.reshape(-1, values.shape[2])
+    if derive:
+        values = np.stack([*values.T, derive(*values.T)], axis=-1)
     return unit_vectors(pixels.lat, pixels.lon), pending, unit_vectors(lat, lon), values, order, first, stop
 
 

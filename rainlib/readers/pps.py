@@ -1,7 +1,6 @@
 """NASA PPS granules in HDF5 or netCDF-4: Level 1C of every instrument, and Level 1B of TMI."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any, BinaryIO
 
 import h5py
@@ -154,18 +153,11 @@ def _onto_pixels(
     pixels: Scans, samples: list[Scans], group: Group, instrument: Instrument
 ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     """A group's channels at the pixels and, from finer 85-89 GHz samples, ``pct_min`` and ``pct_std``."""
-    limits = {"reach_km": group.reach_km, "lag_s": group.lag_s}
+    limits: dict[str, Any] = {"reach_km": group.reach_km, "lag_s": group.lag_s}
     if group.pixel_factor == 1:
         width_km = min(instrument.channel(channel).footprint_km[1] for channel in group.channels if channel)
         return collocate.nearest(pixels, samples[0], same_km=SAME_PLACE * width_km, **limits), {}
-    has_pct = group.channels == ("89v", "89h")
-    if has_pct:
-        samples = [_with_pct(horn) for horn in samples]
+    pct = pct89 if group.channels == ("89v", "89h") else None
     radius_km = max(instrument.sampling_channel.footprint_km[0] / 2, group.reach_km)
-    mean, least, deviation = collocate.footprint_statistics(pixels, samples, radius_km=radius_km, **limits)
-    return mean, {"pct_min": least, "pct_std": deviation} if has_pct else {}
-
-
-def _with_pct(horn: Scans) -> Scans:
-    vertical, horizontal = horn.values[..., 0], horn.values[..., 1]
-    return replace(horn, values=np.stack([vertical, horizontal, pct89(vertical, horizontal)], axis=-1))
+    mean, least, deviation = collocate.footprint_statistics(pixels, samples, radius_km=radius_km, derive=pct, **limits)
+    return mean, {"pct_min": least, "pct_std": deviation} if pct else {}

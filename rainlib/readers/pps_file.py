@@ -6,6 +6,7 @@ import numpy as np
 from rainlib.errors import InputError
 from rainlib.readers import limits, physical
 from rainlib.readers.collocate import Scans
+from rainlib.readers.hdf5_inflate import read_whole
 from rainlib.readers.pps_layout import Group
 from rainlib.sensors import Instrument
 
@@ -141,7 +142,7 @@ class GroupReader:
         dataset = self._dataset(path)
         if dataset.shape != shape:
             raise self._refusal(path, f"has shape {dataset.shape}, not {shape}")
-        return dataset[()]
+        return read_whole(dataset)
 
     def _read(self, path: str, shape: tuple[int, ...]) -> np.ndarray:
         return self._read_all(path, shape)[self._kept]

@@ -51,9 +51,11 @@ class Scene:
         """``Quality`` bits that rule a pixel out for every algorithm."""
         surface = self.environment.surface_type
         lost = (surface == UNKNOWN_SURFACE) | np.isnat(self.swath["scan_time"].values)[:, None]
+        dark = np.isnan(self.tb(self.instrument.channel_names[0]))
+        dark[dark] = np.isnan(self.swath["tb"].values[dark]).all(axis=-1)
         return (
             flag(lost, Quality.NO_LOCATION)
-            | flag(np.isnan(self.swath["tb"].values).all(axis=-1), Quality.MISSING_CHANNELS)
+            | flag(dark, Quality.MISSING_CHANNELS)
             | flag(surface == SurfaceType.SEA_ICE, Quality.SEA_ICE)
             | flag(surface == SurfaceType.SNOW, Quality.SNOW)
         )

@@ -36,7 +36,7 @@ from rainlib.windows import windows_between
 PLATFORM = get_platform("aqua_amsre")
 NEEDED = ("Tc", "Latitude", "Longitude", "Quality", *(f"ScanTime/{field}" for field in TIME_FIELDS))
 REACH_M, SIGMA_M = 15_000, 7_000  # for pyresample: about a 0.1 degree cell plus a footprint, and half of that
-REPEATS = 2
+REPEATS = 5
 SIMULATE = """import sys; from rainlib.simulate.archive import simulate
 simulate(sys.argv[1], '2005-07-25T00', '2005-07-25T03', 'aqua_amsre', workers=1)"""
 
@@ -87,14 +87,17 @@ def write_plainly(store, steps):
 
 
 def against_floor(title, folder, granule, settings):
-    """Print the least of a few runs, the first of which warms the caches, and return each window's Level 2."""
-    tasks = [new_task(folder, granule, settings) for _ in range(REPEATS)]
-    seconds, outcomes = min(map(run, tasks), key=lambda result: result[0])
+    """Print the least of several rounds, after a run that warms the caches, and return each window's Level 2."""
+    blank = partial(new_task, folder, granule, settings)
+    outcomes = run(first := blank())[1]
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
     names = [*level2_variables(PLATFORM.instrument, settings), "lat", "lon", "scan_time"]
-    steps = {item.window: tasks[0].store.read(item.window, names, item.record.scans) for item in outcomes}
-    read = min(cpu(partial(read_plainly, granule.url)) for _ in range(REPEATS))
-    write = min(cpu(partial(write_plainly, new_task(folder, granule, settings).store, steps)) for _ in range(REPEATS))
+    steps = {item.window: first.store.read(item.window, names, item.record.scans) for item in outcomes}
+    rounds = [  # taken in turn, so that a busy spell of the machine slows all three alike
+        (run(blank())[0], cpu(partial(read_plainly, granule.url)), cpu(partial(write_plainly, blank().store, steps)))
+        for _ in range(REPEATS)
+    ]
+    seconds, read, write = np.min(rounds, axis=0)
     print(
         f"{title}: {seconds:.2f} s, {seconds / (read + write):.1f} x the floor (read {read:.2f} s, write {write:.2f} s)"
         f"; peak memory so far {peak:.2f} GB",
