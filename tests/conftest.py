@@ -15,6 +15,8 @@ from tests.support import servers
 for name in [name for name in os.environ if name.startswith(("AWS_", "PREFECT_"))]:
     del os.environ[name]
 os.environ["DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED"] = "False"  # it can deadlock a worker on Python 3.11
+for name in ("ADMIN__TICK__INTERVAL", "ADMIN__SYSTEM_MONITOR__INTERVAL", "WORKER__MEMORY__MONITOR_INTERVAL"):
+    os.environ[f"DASK_DISTRIBUTED__{name}"] = "1s"  # so that idle clusters leave the cores to the tests
 os.environ.update(servers.QUIET_ENVIRONMENT, PREFECT_HOME=tempfile.mkdtemp(prefix="rainlib-prefect-"))
 atexit.register(shutil.rmtree, os.environ["PREFECT_HOME"], ignore_errors=True)
 if not os.environ.get("RAINLIB_CACHE"):  # xdist workers and subprocesses inherit it
@@ -52,6 +54,7 @@ def s3(tmp_path_factory):
     with servers.seaweedfs(tmp_path_factory.mktemp("seaweedfs"), S3_PORT):
         fs = s3fs.S3FileSystem(use_listings_cache=False)
         fs.mkdir("rain")
+        fs.pipe_file("rain/first", b"")  # SeaweedFS 4.18 keeps the first object it writes locked for 15 s
         yield fs
 
 
