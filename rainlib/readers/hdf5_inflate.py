@@ -14,7 +14,7 @@ def read_whole(dataset: h5py.Dataset) -> np.ndarray:
     """``dataset[()]`` of numbers. Whatever is unusual or damaged is left to h5py, which also words the error."""
     try:
         values = _inflated(dataset)
-    except (isal_zlib.error, OSError, RuntimeError, ValueError):
+    except Exception:
         values = None
     return dataset[()] if values is None else values
 
