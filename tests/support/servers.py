@@ -11,7 +11,8 @@ import sys
 import time
 import urllib.error
 import urllib.request
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 
 QUIET_ENVIRONMENT = {
@@ -87,10 +88,14 @@ def answers(url):
 
 @contextmanager
 def seaweedfs(folder, s3):
-    """An S3 server on the port ``s3``. Anyone may read; writing needs the keys of ``QUIET_ENVIRONMENT``."""
+    """An S3 server on the port ``s3``. Anyone may read; writing needs the keys of ``QUIET_ENVIRONMENT``.
+
+    Its parts start one by one and are given the master's address with its gRPC port. ``weed server`` leaves that port
+    out, so its parts reconnect at once, and in version 4.18 a race there can keep a core busy for good.
+    """
     if not (weed := find_weed()):
         raise FileNotFoundError(NO_WEED)
-    usage = subprocess.run([weed, "server", "-h"], capture_output=True, text=True).stderr
+    usage = subprocess.run([weed, "filer", "-h"], capture_output=True, text=True).stderr
     catalogues = [f"{flag}=0" for flag in ("-s3.port.iceberg", "-s3.port.lance") if flag in usage]  # by version
     master, volume, filer = [port for port in free_ports(4) if port != s3][:3]
     keys = {"accessKey": "testing", "secretKey": "testingtesting"}
@@ -99,16 +104,19 @@ def seaweedfs(folder, s3):
         {"name": "anonymous", "actions": ["Read", "List"]},
     ]
     (folder / "s3.json").write_text(json.dumps({"identities": identities}))
-    command = [
-        *(weed, "server", f"-dir={folder}", "-ip=127.0.0.1", "-ip.bind=127.0.0.1"),
-        *("-master.telemetry=false", f"-master.port={master}", f"-volume.port={volume}", f"-filer.port={filer}"),
-        *("-s3", f"-s3.port={s3}", *catalogues, f"-s3.config={folder / 's3.json'}"),
-        *("-master.volumeSizeLimitMB=1024", "-volume.max=50", "-volume.preStopSeconds=0"),
+    leader = f"-master=127.0.0.1:{master}.{master + GRPC_OFFSET}"
+    gateway = ("-s3", f"-s3.port={s3}", "-s3.ip.bind=127.0.0.1", "-s3.config=s3.json", *catalogues)
+    parts = [  # each with the port and page that answer once it is up
+        ("master", master, ("-mdir=.", "-peers=none", "-telemetry=false", "-volumeSizeLimitMB=1024"), f"{master}/"),
+        ("volume", volume, ("-dir=.", leader, "-max=50", "-preStopSeconds=0"), f"{volume}/status"),
+        ("filer", filer, ("-defaultStoreDir=.", leader, *gateway), f"{s3}/"),
     ]
-    endpoint, log = f"http://127.0.0.1:{s3}", folder / "weed.log"
-    with running(command, log, cwd=folder) as process:
-        wait_until(lambda: answers(endpoint), process, log)
-        yield endpoint
+    with ExitStack() as stack:
+        for name, port, options, page in parts:
+            command, log = [weed, name, "-ip=127.0.0.1", "-ip.bind=127.0.0.1", f"-port={port}"], folder / f"{name}.log"
+            process = stack.enter_context(running([*command, *options], log, cwd=folder))
+            wait_until(partial(answers, f"http://127.0.0.1:{page}"), process, log)
+        yield f"http://127.0.0.1:{s3}"
 
 
 @contextmanager
