@@ -8,6 +8,7 @@ import dask.config
 import pytest
 import yaml
 
+from rainlib.pipeline.connect import ALLOCATOR
 from rainlib.pipeline.run import check
 from rainlib.settings import Settings
 from tests.support.servers import QUIET_ENVIRONMENT
@@ -46,6 +47,12 @@ def test_telemetry_and_the_profiler_are_off():
     assert "-master.telemetry=false" in SERVICES["s3"]["command"]
     config = dask.config.collect_env(IMAGE_ENVIRONMENT)
     assert dask.config.get("distributed.worker.profile.enabled", config=config) is False
+
+
+def test_the_image_and_the_manual_give_the_allocator_settings_of_local_workers():
+    manual = (CHECKOUT / "docs" / "clusters.md").read_text()
+    assert {name: int(IMAGE_ENVIRONMENT[name]) for name in ALLOCATOR} == ALLOCATOR
+    assert all(f"{name}={value}" in manual for name, value in ALLOCATOR.items())
 
 
 def test_nothing_is_published_beyond_loopback():

@@ -17,7 +17,14 @@ BYTES_PER_WORKER = 2 * 2**30
 GATEWAY = "dask_gateway.client.GatewayCluster"  # the one Dask cluster that does not derive from Dask's base class
 # A terminal signals the workers too. Only the run should hear it, and then close them.
 DEAF_TO_CTRL_C = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)\n"
+# By default Dask makes glibc hand back every freed array, and the next one has to fault its pages in again.
+ALLOCATOR = {
+    "MALLOC_TRIM_THRESHOLD_": 64 * 2**20,
+    "MALLOC_MMAP_THRESHOLD_": 4 * 2**20,
+    "MALLOC_ARENA_MAX": 1,  # so that retrieval reuses what the downloading thread has freed
+}
 LOCAL_CONFIG = {
+    **{f"distributed.nanny.pre-spawn-environ.{name}": value for name, value in ALLOCATOR.items()},
     # Dask's profiler calls sys._current_frames, which in Python 3.11 deadlocks if it sets off a garbage collection.
     "distributed.worker.profile.enabled": False,
     "distributed.scheduler.allowed-failures": 1,  # we try a lost task again ourselves, alone

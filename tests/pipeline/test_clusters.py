@@ -79,6 +79,15 @@ def test_the_callers_client_is_used_and_stays_open(client):
         assert client.submit(abs, -3).result() == 3
 
 
+def test_local_workers_get_our_allocator_settings_unless_the_user_has_set_one(monkeypatch):
+    for name in ("MALLOC_TRIM_THRESHOLD_", "MALLOC_MMAP_THRESHOLD_"):
+        monkeypatch.delenv(name, raising=False)  # an earlier cluster leaves them in this process
+    monkeypatch.setenv("MALLOC_ARENA_MAX", "3")
+    with Cluster(Settings(workers=1)) as cluster:
+        found = cluster.map(os.getenv, ["MALLOC_TRIM_THRESHOLD_", "MALLOC_MMAP_THRESHOLD_", "MALLOC_ARENA_MAX"])
+    assert found == [str(64 * 2**20), str(4 * 2**20), "3"]
+
+
 @pytest.mark.parametrize("size", [{"workers": 2}, {"maximum": 2}])
 def test_a_cluster_class_is_started_sized_and_closed(size):
     given = {"type": "distributed.LocalCluster", "arguments": IN_PROCESS | {"n_workers": 0}, **size}
