@@ -58,7 +58,7 @@ class Month:
     def __init__(self, month: np.datetime64, instrument: Instrument, settings: Settings) -> None:
         self._month = month.astype("datetime64[M]")
         self._instrument = instrument
-        days = int(((self._month + 1).astype("datetime64[D]") - self._month).astype(int))
+        days = int(((self._month + np.timedelta64(1, "M")).astype("datetime64[D]") - self._month).astype(int))
         parts = dict.fromkeys(_DAILY, days) | {"rate_histogram": 2}  # the last by odd and even day
         self._sums: Arrays = {}
         for name, (variable, sizes) in sum_fields(instrument, settings).items():

@@ -75,7 +75,8 @@ class Layout:
             return
         self.cadence = "monthly" if step >= SHORTEST_MONTH_S else "daily"
         periods = seconds.astype("datetime64[s]").astype(f"datetime64[{self.cadence[0].upper()}]")
-        self.starts, self.stops = (edge.astype("datetime64[s]").astype(np.int64) for edge in (periods, periods + 1))
+        following = periods + np.timedelta64(1, np.datetime_data(periods.dtype))
+        self.starts, self.stops = (edge.astype("datetime64[s]").astype(np.int64) for edge in (periods, following))
 
     def spans(self) -> list[tuple[int, int]]:
         """The periods in which a step has any weight; none for a climatology, which always has."""
@@ -170,7 +171,7 @@ def _seconds(time: xr.DataArray) -> np.ndarray:
 def _months(seconds: np.ndarray) -> np.ndarray:
     """Calendar months since 1970, with their fractions."""
     month = np.nan_to_num(seconds).astype(np.int64).astype("datetime64[s]").astype("datetime64[M]")
-    start, stop = (edge.astype("datetime64[s]").astype(np.int64) for edge in (month, month + 1))
+    start, stop = (edge.astype("datetime64[s]").astype(np.int64) for edge in (month, month + np.timedelta64(1, "M")))
     return month.astype(np.int64) + (seconds - start) / (stop - start)
 
 

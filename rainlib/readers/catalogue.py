@@ -193,8 +193,8 @@ def _from_content(entry: Entry) -> Finding:
         return None
     if identity is None:
         return None
-    last_second = (identity.end - np.timedelta64(1, "ns")).astype("datetime64[s]")
-    return _granule(entry, replace(identity, start=identity.start.astype("datetime64[s]"), end=last_second + 1))
+    end = (identity.end - np.timedelta64(1, "ns")).astype("datetime64[s]") + np.timedelta64(1, "s")
+    return _granule(entry, replace(identity, start=identity.start.astype("datetime64[s]"), end=end))
 
 
 def _granule(entry: Entry, identity: Identity) -> Granule:

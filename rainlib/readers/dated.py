@@ -44,7 +44,8 @@ def folder_span(path: str) -> Span | None:
             start = np.datetime64("-".join(parts.values()))
         except ValueError:
             return None
-    return Span(start.astype("datetime64[s]"), (start + 1).astype("datetime64[s]"))
+    end = start + np.timedelta64(1, np.datetime_data(start.dtype))
+    return Span(start.astype("datetime64[s]"), end.astype("datetime64[s]"))
 
 
 def needed(

@@ -44,7 +44,7 @@ def scan_times(fields: np.ndarray) -> np.ndarray:
     valid = ((fields >= low) & (fields <= high)).all(axis=0)
     year, month, day, hour, minute, second, millisecond = np.where(valid, fields, low).astype(np.int64)
     months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
-    date = months.astype("datetime64[D]") + (day - 1)
+    date = months.astype("datetime64[D]") + (day - 1).astype("timedelta64[D]")
     valid &= date.astype("datetime64[M]") == months
     time = date.astype("datetime64[ms]") + (((hour * 60 + minute) * 60 + second) * 1000 + millisecond)
     return without_strays(time, valid)

@@ -66,7 +66,8 @@ def label_of(name: str) -> Label | None:
                 )
             except ValueError:
                 return None
-            return Label(key, found[1].lower(), start, start + (end - start) % np.timedelta64(DAY_SECONDS, "s") + 1)
+            length = (end - start) % np.timedelta64(DAY_SECONDS, "s") + np.timedelta64(1, "s")
+            return Label(key, found[1].lower(), start, start + length)
     return None
 
 
