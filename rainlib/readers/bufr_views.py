@@ -98,7 +98,7 @@ def _times(message: Message) -> np.ndarray:
     valid = ((fields >= low) & (fields <= high)).all(axis=0)
     year, month, day, hour, minute, second = np.where(valid, fields, low)
     months = ((year - 1970) * 12 + month - 1).astype(np.int64).astype("datetime64[M]")
-    elapsed_ms = np.rint(((hour * 60 + minute) * 60 + second) * 1000).astype(np.int64)
+    elapsed = np.rint(((hour * 60 + minute) * 60 + second) * 1000).astype(np.int64).astype("timedelta64[ms]")
     date = months.astype("datetime64[D]") + (day - 1).astype(np.int64).astype("timedelta64[D]")
     valid &= date.astype("datetime64[M]") == months
-    return np.where(valid, date.astype("datetime64[ms]") + elapsed_ms, np.datetime64("NaT", "ms"))
+    return np.where(valid, date.astype("datetime64[ms]") + elapsed, np.datetime64("NaT", "ms"))

@@ -46,8 +46,8 @@ def scan_times(fields: np.ndarray) -> np.ndarray:
     months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
     date = months.astype("datetime64[D]") + (day - 1).astype("timedelta64[D]")
     valid &= date.astype("datetime64[M]") == months
-    time = date.astype("datetime64[ms]") + (((hour * 60 + minute) * 60 + second) * 1000 + millisecond)
-    return without_strays(time, valid)
+    elapsed = (((hour * 60 + minute) * 60 + second) * 1000 + millisecond).astype("timedelta64[ms]")
+    return without_strays(date.astype("datetime64[ms]") + elapsed, valid)
 
 
 def without_strays(time: np.ndarray, valid: np.ndarray) -> np.ndarray:
