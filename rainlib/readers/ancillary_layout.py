@@ -74,8 +74,9 @@ class Layout:
             self.starts, self.stops = seconds - half, seconds + half
             return
         self.cadence = "monthly" if step >= SHORTEST_MONTH_S else "daily"
-        periods = seconds.astype("datetime64[s]").astype(f"datetime64[{self.cadence[0].upper()}]")
-        following = periods + np.timedelta64(1, np.datetime_data(periods.dtype))
+        unit = self.cadence[0].upper()
+        periods = seconds.astype("datetime64[s]").astype(f"datetime64[{unit}]")
+        following = periods + np.int64(1).astype(f"timedelta64[{unit}]")
         self.starts, self.stops = (edge.astype("datetime64[s]").astype(np.int64) for edge in (periods, following))
 
     def spans(self) -> list[tuple[int, int]]:

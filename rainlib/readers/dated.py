@@ -44,7 +44,7 @@ def folder_span(path: str) -> Span | None:
             start = np.datetime64("-".join(parts.values()))
         except ValueError:
             return None
-    end = start + np.timedelta64(1, np.datetime_data(start.dtype))
+    end = start + np.int64(1).astype(f"timedelta64[{np.datetime_data(start.dtype)[0]}]")
     return Span(start.astype("datetime64[s]"), end.astype("datetime64[s]"))
 
 
