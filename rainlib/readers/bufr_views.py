@@ -6,6 +6,7 @@ import numpy as np
 
 from rainlib.readers import physical
 from rainlib.readers.bufr_messages import Message
+from rainlib.readers.scan_clock import calendar_times
 from rainlib.readers.sounder_swath import AMSUA_CHANNELS, AMSUA_PERIOD_S, AMSUA_PIXELS
 
 # Elements of WMO Table B
@@ -97,8 +98,5 @@ def _times(message: Message) -> np.ndarray:
     low, high = np.array(list(CLOCK.values())).T[..., None]
     valid = ((fields >= low) & (fields <= high)).all(axis=0)
     year, month, day, hour, minute, second = np.where(valid, fields, low)
-    months = ((year - 1970) * 12 + month - 1).astype(np.int64).astype("datetime64[M]")
-    elapsed = np.rint(((hour * 60 + minute) * 60 + second) * 1000).astype(np.int64).astype("timedelta64[ms]")
-    date = months.astype("datetime64[D]") + (day - 1).astype(np.int64).astype("timedelta64[D]")
-    valid &= date.astype("datetime64[M]") == months
-    return np.where(valid, date.astype("datetime64[ms]") + elapsed, np.datetime64("NaT", "ms"))
+    time = calendar_times(year, month, day, np.rint(((hour * 60 + minute) * 60 + second) * 1000))
+    return np.where(valid, time, np.datetime64("NaT", "ms"))

@@ -8,6 +8,7 @@ from rainlib.readers import limits, physical
 from rainlib.readers.collocate import Scans
 from rainlib.readers.hdf5_inflate import read_whole
 from rainlib.readers.pps_layout import Group
+from rainlib.readers.scan_clock import calendar_times
 from rainlib.sensors import Instrument
 
 TIME_FIELDS = {
@@ -43,11 +44,8 @@ def scan_times(fields: np.ndarray) -> np.ndarray:
     low, high = np.array(list(TIME_FIELDS.values())).T[..., None]
     valid = ((fields >= low) & (fields <= high)).all(axis=0)
     year, month, day, hour, minute, second, millisecond = np.where(valid, fields, low).astype(np.int64)
-    months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
-    date = months.astype("datetime64[D]") + (day - 1).astype("timedelta64[D]")
-    valid &= date.astype("datetime64[M]") == months
-    elapsed = (((hour * 60 + minute) * 60 + second) * 1000 + millisecond).astype("timedelta64[ms]")
-    return without_strays(date.astype("datetime64[ms]") + elapsed, valid)
+    time = calendar_times(year, month, day, ((hour * 60 + minute) * 60 + second) * 1000 + millisecond)
+    return without_strays(time, valid & ~np.isnat(time))
 
 
 def without_strays(time: np.ndarray, valid: np.ndarray) -> np.ndarray:
