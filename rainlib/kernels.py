@@ -1,13 +1,13 @@
 """How rainlib compiles its kernels: once, however many processes start together."""
 
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from contextlib import nullcontext
 from typing import Any
 
 import numba
-from filelock import FileLock
 
 from rainlib.folders import cache_folder
+from rainlib.locks import lock_if_possible
 
 LONGEST_WAIT_S = 120.0  # for another process's compilation; after it the kernel is compiled here as well
 
@@ -26,10 +26,8 @@ def _one_at_a_time(compile_or_load: Callable[[Any], Any], name: str) -> Callable
     """A process that waits for the lock then finds the kernel in numba's cache."""
 
     def locked(signature: Any) -> Any:
-        with ExitStack() as stack:
-            if folder := cache_folder("locks"):
-                with suppress(OSError, NotImplementedError):
-                    stack.enter_context(FileLock(folder / f"{name}.lock", timeout=LONGEST_WAIT_S))
+        folder = cache_folder("locks")
+        with lock_if_possible(folder / f"{name}.lock", LONGEST_WAIT_S) if folder else nullcontext():
             return compile_or_load(signature)
 
     return locked

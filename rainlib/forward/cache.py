@@ -7,16 +7,16 @@ import threading
 import uuid
 from collections import OrderedDict
 from collections.abc import Callable, Mapping
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from dataclasses import fields, is_dataclass
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from filelock import FileLock
 
 from rainlib.folders import cache_folder
+from rainlib.locks import lock_if_possible
 from rainlib.version import __version__
 
 Arrays = dict[str, np.ndarray]
@@ -57,10 +57,8 @@ def _built(build: Callable[[], Arrays]) -> Arrays:
 def _read_or_build(path: Path, build: Callable[[], Arrays]) -> Arrays:
     if (arrays := _read(path)) is not None:
         return arrays
-    with ExitStack() as stack:
-        # A file appears by one rename, so going on without the lock costs time and nothing else.
-        with suppress(OSError, NotImplementedError):
-            stack.enter_context(FileLock(path.with_suffix(".lock"), timeout=LONGEST_WAIT_S))
+    # A file appears by one rename, so going on without the lock costs time and nothing else.
+    with lock_if_possible(path.with_suffix(".lock"), LONGEST_WAIT_S):
         if (arrays := _read(path)) is None:
             arrays = _built(build)
             _write(path, arrays)
