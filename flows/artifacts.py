@@ -10,13 +10,13 @@ from matplotlib.figure import Figure
 from prefect import get_run_logger
 from prefect.artifacts import create_image_artifact, create_markdown_artifact
 
-from flows.console import printable
+from flows.cli.console import printable
+from rainlib.pipeline.opening import open_product
 from rainlib.pipeline.periods import Span
 from rainlib.pipeline.report import Summary
 from rainlib.plot.choice import choose_month
 from rainlib.plot.maps import FIGURE_INCHES, draw_map
 from rainlib.plot.monthly import monthly_figure
-from rainlib.store.products import open_product
 from rainlib.store.root import MERGED, MONTHLY
 from rainlib.store.selection import read_step
 

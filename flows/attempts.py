@@ -9,15 +9,15 @@ from prefect.cache_policies import NO_CACHE
 from prefect.states import Completed
 
 from flows import artifacts
-from flows.console import printable
+from flows.cli.console import printable
+from flows.cli.progress import progress_display
 from flows.process import FlowMonitor
-from flows.progress import progress_display
 from rainlib.errors import AccessError, BusyError, RainlibError
+from rainlib.io.faults import is_transient
 from rainlib.pipeline.periods import Span, batches
 from rainlib.pipeline.report import Summary
 from rainlib.pipeline.run import process
 from rainlib.settings import Settings
-from rainlib.storage_faults import is_transient
 
 RETRY_DELAYS_S = [30.0, 120.0, 480.0]  # each attempt already retries its requests for about a minute
 RETRY_JITTER = 0.2

@@ -7,8 +7,8 @@ from typing import Any
 from prefect.client.orchestration import get_client
 from prefect.exceptions import ObjectNotFound
 
-from rainlib.access import Keys, using_keys
 from rainlib.errors import UsageError
+from rainlib.io.access import Keys, using_keys
 
 _AWS_NAMES = {"key": "aws_access_key_id", "secret": "aws_secret_access_key", "token": "aws_session_token"}
 

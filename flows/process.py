@@ -6,7 +6,7 @@ from typing import TypeVar
 from prefect import flow, get_run_logger, task
 from prefect.cache_policies import NO_CACHE
 
-from flows.progress import Report, progress_display
+from flows.cli.progress import Report, progress_display
 from rainlib.pipeline.report import Monitor, Summary
 from rainlib.pipeline.run import process
 from rainlib.settings import Settings

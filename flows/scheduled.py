@@ -13,8 +13,8 @@ from pydantic import Field
 
 from flows.attempts import outcome, retried, work_through
 from flows.credentials import using_blocks
-from rainlib import access
 from rainlib.errors import RainlibError, UsageError
+from rainlib.io import access
 from rainlib.pipeline.periods import Bookmark, Span, month_start, origin_of, within
 from rainlib.pipeline.run import check
 from rainlib.settings import Settings

@@ -8,21 +8,21 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from rainlib.errors import RainlibError
-from rainlib.folders import place_kernel_cache
+from rainlib.io.folders import place_kernel_cache
 from rainlib.version import __version__
 
 if TYPE_CHECKING:
-    from rainlib.readers.archive import open_archive
+    from rainlib.archive.lazy import open_archive
+    from rainlib.pipeline.opening import open_product
     from rainlib.retrieval.api import retrieve
     from rainlib.settings import Settings
-    from rainlib.store.products import open_product
 
 __all__ = ["RainlibError", "Settings", "__version__", "open_archive", "open_product", "retrieve"]
 
 _HOMES = {
     "Settings": "rainlib.settings",
-    "open_archive": "rainlib.readers.archive",
-    "open_product": "rainlib.store.products",
+    "open_archive": "rainlib.archive.lazy",
+    "open_product": "rainlib.pipeline.opening",
     "retrieve": "rainlib.retrieval.api",
 }
 

@@ -9,13 +9,13 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, field_validator, model_validator
 
-from rainlib import access
-from rainlib.access import AccessSettings
 from rainlib.errors import UsageError
-from rainlib.resources import ParsedBy, Resource
+from rainlib.io import access
+from rainlib.io.access import AccessSettings
+from rainlib.io.resources import ParsedBy, Resource
+from rainlib.io.urls import URL_PASSWORD, is_signed
 from rainlib.sensors import get_platform
 from rainlib.settings_file import overlay, read_toml
-from rainlib.urls import URL_PASSWORD, is_signed
 from rainlib.windows import parse_time
 
 _ACCESS = ("source_access", "out_access")

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from rainlib.errors import InputError, UsageError
-from rainlib.text import decode_text
+from rainlib.io.text import decode_text
 
 
 def read_toml(path: Path) -> dict[str, Any]:

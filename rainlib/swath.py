@@ -17,8 +17,8 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from rainlib.errors import UsageError
-from rainlib.geometry import wrap_longitude
 from rainlib.sensors import Instrument, get_instrument
+from rainlib.sensors.geometry import wrap_longitude
 
 PIXEL_DIMS = ("scan", "pixel")
 GAP_SCANS = 1.5  # scans further apart than this many periods are not neighbours

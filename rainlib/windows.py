@@ -8,8 +8,8 @@ from datetime import UTC, date, datetime
 
 import numpy as np
 
-from rainlib import dates
 from rainlib.errors import UsageError
+from rainlib.io import dates
 
 WINDOW_SECONDS = 3 * 3600
 WINDOW = np.timedelta64(WINDOW_SECONDS, "s")

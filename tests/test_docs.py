@@ -59,7 +59,7 @@ def test_examples_import_only_public_names():
 
 def test_variables_and_quality_flags_are_named():
     names = {name for instrument in INSTRUMENTS.values() for name in level2_variables(instrument, Settings())}
-    for module in [*ROOT.glob("rainlib/level3/*.py"), *ROOT.glob("rainlib/store/*.py")]:
+    for module in [*ROOT.glob("rainlib/level3/**/*.py"), *ROOT.glob("rainlib/pipeline/products/*.py")]:
         names |= set(re.findall(r'"(\w+)": Variable\(', module.read_text()))
     names |= {flag.name.lower() for flag in Quality}
     assert not names - set(re.findall(r"\w+", "\n".join(PAGES.values()).lower()))

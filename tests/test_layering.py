@@ -9,7 +9,15 @@ import pytest
 from tests.support.source import MODULES
 
 SCIENCE = ("sensors", "environment", "forward", "retrieval", "level3", "validation")
-PLUMBING = ("rainlib.store", "rainlib.readers", "rainlib.pipeline", "rainlib.storage", "dask", "distributed", "prefect")
+PLUMBING = (
+    "rainlib.store",
+    "rainlib.readers",
+    "rainlib.pipeline",
+    "rainlib.io.storage",
+    "dask",
+    "distributed",
+    "prefect",
+)
 
 
 def imported(tree):

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from rainlib import storage
 from rainlib.calibration.best_skill import Skill, skill_of
 from rainlib.calibration.matchups import Matchups, without_environment
 from rainlib.environment import SurfaceType
 from rainlib.errors import UsageError
+from rainlib.io import storage
 from rainlib.retrieval.gprof import ocean
 from rainlib.retrieval.gprof.database import VARIABLES, Database, compared_channels
 from rainlib.retrieval.gprof.signals import in_bands

@@ -7,14 +7,14 @@ from os import PathLike, fspath
 import numpy as np
 import xarray as xr
 
-from rainlib import storage
 from rainlib.environment import estimate_environment
 from rainlib.errors import InputError, UsageError
-from rainlib.readers.table import Table, read_table
+from rainlib.io import storage
+from rainlib.io.urls import public_url
+from rainlib.readers.table.pixels import Table, read_table
 from rainlib.sensors import Instrument
 from rainlib.settings import TableSettings
 from rainlib.swath import ENVIRONMENT_FIELDS
-from rainlib.urls import public_url
 
 WET_SHARE = {"ocean": 0.075, "land": 0.05, "coast": 0.06}  # CMAP's mean rain over the GMI tables' mean raining rate
 COLDEST_K = 278.0  # colder scenes may hold snow, which the radar gives no rate for

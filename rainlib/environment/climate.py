@@ -1,4 +1,4 @@
-"""A compact climatology: a mean and two annual harmonics on a 2.5 degree grid, fitted by tools/fit_environment.py."""
+"""A compact climatology: a mean and two annual harmonics on a 2.5 degree grid. ``infra.fits`` makes it."""
 
 import math
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rainlib.environment.landmask import land_fraction
-from rainlib.kernels import kernel
+from rainlib.io.kernels import kernel
 
 GRID_DEG = 2.5  # nodes from 90S to 90N and eastwards from 0E
 YEAR_DAYS = 365.2425
@@ -19,7 +19,7 @@ SEA_FREEZING_K = 271.35
 SHORE_KM = 50.0  # over which the skin temperature passes from the sea's to the land's
 
 # Height of the freezing level above the ground (km): constant, per K of air temperature above freezing, and per
-# kg m-2 of vapour. Ours, fitted to the NCEP profiles by tools/fit_environment.py.
+# kg m-2 of vapour. Ours, fitted to the NCEP profiles by infra/fits/fit_environment.py.
 FREEZING_FIT = (0.2866, 0.1255, 0.0283)
 # Mean wind in m/s by latitude, rounded from ERA5 at the GMI matchups.
 SEA_WIND_LAT = (-75.0, -55.0, -30.0, 0.0, 30.0, 50.0, 75.0)

@@ -8,8 +8,8 @@ from importlib.resources import files
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rainlib.geometry import KM_PER_DEGREE
-from rainlib.kernels import kernel
+from rainlib.io.kernels import kernel
+from rainlib.sensors.geometry import KM_PER_DEGREE
 
 MASK_FILE = "lsmask_2.5min_f.bin"  # gzip of uint8 from 90S, 180W: 0 sea, 1 land, 2 lake
 ROWS, COLUMNS = 2160, 4320  # of the summed table, whose 5' cells each hold 2 x 2 of the mask's

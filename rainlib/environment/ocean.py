@@ -2,7 +2,7 @@
 
 x = ln(295 K - Tb) is nearly linear in optical depth. A linear map, fitted to simulations, turns any imager's x into
 GMI's, and regressions on GMI's x, fitted to ERA5 at real GMI pixels, give the estimates. As rain closes the view of
-the sea, they pass smoothly into values typical of rain in that climate. tools/fit_environment_ocean.py fits both.
+the sea, they pass smoothly into values typical of rain in that climate. infra/fits/fit_environment_ocean.py fits both.
 """
 
 import json

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rainlib.errors import UsageError
-from rainlib.kernels import kernel
+from rainlib.io.kernels import kernel
 
 REFERENCE_K = 300.0  # of the line parameters
 COLDEST_K, WARMEST_K, STEP_K = 100.0, 400.0, 0.25  # our table; interpolating in it errs by under 1e-4

@@ -9,7 +9,7 @@ from rainlib.forward import bulk, gas
 from rainlib.forward.columns import AMOUNTS, Atmosphere, Hydrometeors, unchecked
 from rainlib.forward.particles import Microphysics
 from rainlib.forward.solver import EXTINCTION, TERMS
-from rainlib.kernels import kernel
+from rainlib.io.kernels import kernel
 
 DOUBLED_KM = 0.25  # depth of Wilheit's melting layer
 MIXED_PHASE_KM = 1.0  # depth of GSMaP's

@@ -20,7 +20,7 @@ from typing import Any
 import numpy as np
 from numba.extending import register_jitable
 
-from rainlib.kernels import kernel
+from rainlib.io.kernels import kernel
 
 COSMIC_K = 2.73
 PLANCK_K_PER_GHZ = 0.04799243  # h / k

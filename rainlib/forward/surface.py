@@ -1,7 +1,7 @@
 """Emissivity of the wind-roughened sea and of land.
 
 The sea is Fresnel's law on tilted facets, with foam, and a small correction of ours fitted to FASTEM-5 by
-tools/fit_sea.py. It has no wind direction.
+infra/fits/fit_sea.py. It has no wind direction.
 """
 
 from dataclasses import dataclass

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 import numpy as np
 import xarray as xr
 
+from rainlib.archive.ancillary import AncillaryFile, find_ancillary
+from rainlib.archive.ancillary_fill import fill_environment
 from rainlib.errors import MissingError
 from rainlib.pipeline.plan import WindowJob
-from rainlib.readers.ancillary import AncillaryFile, find_ancillary
-from rainlib.readers.ancillary_fill import fill_environment
 from rainlib.store.ledger import AncillaryRecord, Span
 
 

@@ -9,18 +9,18 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from rainlib import storage
+from rainlib.archive.assemble import assemble, load
+from rainlib.archive.catalogue import Granule, by_window, scan_archive
 from rainlib.calibration.thresholds import FEWEST_OVERPASSES, FEWEST_PIXELS, BoxSums, ThresholdSums, scene_sums
 from rainlib.errors import InputError, RainlibError, UsageError
+from rainlib.io import storage
+from rainlib.io.urls import public_url
 from rainlib.pipeline.cluster import Cluster
 from rainlib.pipeline.plan import Period
-from rainlib.readers.assemble import assemble, load
-from rainlib.readers.catalogue import Granule, by_window, scan_archive
 from rainlib.retrieval.liu.table import THRESHOLDS
 from rainlib.retrieval.scene import Scene
 from rainlib.sensors import get_platform
 from rainlib.settings import Settings
-from rainlib.urls import public_url
 from rainlib.version import __version__
 from rainlib.windows import WINDOW, whole_windows
 

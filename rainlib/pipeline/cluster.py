@@ -12,10 +12,10 @@ from typing import Any, Self, TypeVar
 import distributed
 from distributed.protocol.pickle import dumps
 
-from rainlib.access import Carried
 from rainlib.errors import AccessError, RainlibError
+from rainlib.io.access import WithAccess
 from rainlib.pipeline.connect import connect
-from rainlib.pipeline.fitness import gate, landmark
+from rainlib.pipeline.worker_check import gate, landmark
 from rainlib.settings import Settings
 from rainlib.version import __version__
 
@@ -136,7 +136,7 @@ class Cluster:
 
     def _submit(self, function: Callable[[Item], Any], item: Item) -> distributed.Future:
         """The call travels as bytes, so that only a worker that has passed the gate unpacks it."""
-        call = dumps(Carried(partial(function, item)))
+        call = dumps(WithAccess(partial(function, item)))
         key = f"{_name(function)}-{uuid.uuid4().hex}"
         return self.client.submit(partial(self._gate, __version__, dict(self._landmarks), call), key=key, pure=False)
 

@@ -6,11 +6,11 @@ Dask gives up on every task that shared a dying worker, so a granule is blamed o
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 
+from rainlib.archive.catalogue import Finding, Granule, Rejection
+from rainlib.archive.listing import Entry
 from rainlib.pipeline.cluster import Cluster, CrashError
 from rainlib.pipeline.level2 import Level2Task, Outcome, run_level2, try_reading, try_retrieving
 from rainlib.pipeline.plan import WindowJob, key_of
-from rainlib.readers.catalogue import Finding, Granule, Rejection
-from rainlib.readers.listing import Entry
 from rainlib.store.ledger import Ledger
 from rainlib.windows import label
 

@@ -9,14 +9,14 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
+from rainlib.archive.assemble import assemble, load
+from rainlib.archive.catalogue import Granule
+from rainlib.archive.prefetch import Prefetcher
 from rainlib.errors import AccessError, InputError, MissingError, RainlibError
-from rainlib.level3.sums import window_sums
+from rainlib.level3.monthly.sums import window_sums
 from rainlib.pipeline.ancillary import Supply, supply
 from rainlib.pipeline.coverage import holds_all, paired_spans, usable_spans
 from rainlib.pipeline.plan import WindowJob, key_of
-from rainlib.readers.assemble import assemble, load
-from rainlib.readers.catalogue import Granule
-from rainlib.readers.prefetch import Prefetcher
 from rainlib.retrieval.level2 import retrieve_scene
 from rainlib.retrieval.registry import level2_variables
 from rainlib.retrieval.scene import Scene

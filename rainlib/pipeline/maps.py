@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import xarray as xr
 
 from rainlib.errors import AccessError
-from rainlib.level3.merge import LEVEL2_INPUTS, merge_window
+from rainlib.level3.merged.merge import LEVEL2_INPUTS, merge_window
 from rainlib.pipeline.plan import MapJob
 from rainlib.sensors import PLATFORMS, Platform
 from rainlib.settings import MapSettings

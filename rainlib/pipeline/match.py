@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 import numpy as np
 import xarray as xr
 
-from rainlib import storage
 from rainlib.environment import SurfaceType
 from rainlib.errors import InputError
-from rainlib.readers.reference import KINDS, read_reference
+from rainlib.io import storage
+from rainlib.io.urls import public_url
+from rainlib.pipeline.opening import open_product
+from rainlib.readers.reference.granules import KINDS, read_reference
 from rainlib.sensors import get_platform
-from rainlib.store.products import open_product
-from rainlib.urls import public_url
 from rainlib.validation.matching import LONGEST_GAP, footprint_mean, nearest_value
 from rainlib.validation.report import ALL_SURFACES
 from rainlib.validation.tally import Tally, is_scored, total

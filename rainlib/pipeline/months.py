@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rainlib.errors import AccessError
-from rainlib.level3.monthly import Month
+from rainlib.level3.monthly.month import Month
 from rainlib.pipeline.plan import MonthJob
 from rainlib.sensors import PLATFORMS
 from rainlib.settings import Settings

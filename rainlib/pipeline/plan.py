@@ -7,8 +7,8 @@ from functools import cache
 
 import numpy as np
 
-from rainlib.readers.ancillary import AncillaryCatalogue, AncillaryFile
-from rainlib.readers.catalogue import Granule, by_window, has_host
+from rainlib.archive.ancillary import AncillaryCatalogue, AncillaryFile
+from rainlib.archive.catalogue import Granule, by_window, has_host
 from rainlib.sensors import PLATFORMS
 from rainlib.store.ledger import InputRecord, Key, MonthRecord, WindowRecord, digest
 from rainlib.store.root import MERGED, MONTH_PRODUCTS, Manifest, Root

@@ -10,21 +10,21 @@ from typing import TypeVar
 import distributed
 import numpy as np
 
-from rainlib import access
+from rainlib.archive.ancillary import AncillaryCatalogue, find_ancillary
+from rainlib.archive.catalogue import Catalogue, has_host, scan_archive, why_alone
 from rainlib.errors import RainlibError, UsageError
+from rainlib.io import access
+from rainlib.io.urls import public_url
 from rainlib.pipeline.cluster import Cluster
 from rainlib.pipeline.connect import cluster_class
 from rainlib.pipeline.crashes import identify_files
 from rainlib.pipeline.plan import MapJob, MonthJob, Offers, Period, Planner, WindowJob, hosted, offers_by_month
 from rainlib.pipeline.report import Monitor, Summary
 from rainlib.pipeline.writer import Writer
-from rainlib.readers.ancillary import AncillaryCatalogue, find_ancillary
-from rainlib.readers.catalogue import Catalogue, has_host, scan_archive, why_alone
 from rainlib.retrieval.registry import select_algorithms
 from rainlib.settings import Settings
 from rainlib.store.ledger import Document, FileRecord, MonthRecord, Unidentified
 from rainlib.store.root import Manifest, Root
-from rainlib.urls import public_url
 from rainlib.windows import label, parse_time, whole_windows
 
 __all__ = ["process"]

@@ -11,16 +11,17 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from rainlib import storage
+from rainlib.archive.ancillary import find_ancillary
+from rainlib.archive.ancillary_fill import fill_environment
+from rainlib.archive.catalogue import why_alone
 from rainlib.errors import InputError, UsageError
+from rainlib.io import storage
+from rainlib.io.urls import public_url
 from rainlib.readers import compression, limits
-from rainlib.readers.ancillary import find_ancillary
-from rainlib.readers.ancillary_fill import fill_environment
-from rainlib.readers.catalogue import why_alone
 from rainlib.readers.identity import is_companion
 from rainlib.readers.names import base_name, parse_name
 from rainlib.readers.registry import FORMATS, HEAD_BYTES, read_granule
-from rainlib.readers.table import Table, format_table, read_table
+from rainlib.readers.table.pixels import Table, format_table, read_table
 from rainlib.retrieval.api import retrieve
 from rainlib.retrieval.registry import level2_variables
 from rainlib.sensors import INSTRUMENTS, get_instrument
@@ -29,7 +30,6 @@ from rainlib.store.root import value_attrs
 from rainlib.store.schema import LATITUDE, LONGITUDE, SCAN_TIME
 from rainlib.store.steps import zarr_store
 from rainlib.swath import PIXEL_DIMS, instrument_of
-from rainlib.urls import public_url
 from rainlib.variables import prepare_for_netcdf
 
 log = logging.getLogger(__name__)

@@ -7,16 +7,16 @@ from itertools import chain
 
 import numpy as np
 
+from rainlib.archive.listing import list_files
 from rainlib.errors import InputError, StoreError, UsageError
+from rainlib.io.urls import public_url
 from rainlib.pipeline.cluster import Cluster
 from rainlib.pipeline.match import Matched, Period, Scope, match_file
-from rainlib.readers.listing import list_files
+from rainlib.pipeline.opening import open_product
 from rainlib.readers.names import base_name
-from rainlib.readers.reference import KINDS, label_of, may_be_reference
+from rainlib.readers.reference.granules import KINDS, label_of, may_be_reference
 from rainlib.settings import Settings
-from rainlib.store.products import open_product
 from rainlib.store.root import Root
-from rainlib.urls import public_url
 from rainlib.validation.matching import LEAST_COVER, LONGEST_GAP
 from rainlib.validation.report import Comparison, Report
 from rainlib.validation.scores import RAINING_MM_H

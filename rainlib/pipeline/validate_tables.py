@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rainlib import storage
 from rainlib.calibration.matchups import COLDEST_K, WET_SHARE, Matchups, read_matchups
 from rainlib.errors import InputError, UsageError
-from rainlib.readers.table_text import column_keys, decode
+from rainlib.io import storage
+from rainlib.io.urls import public_url
+from rainlib.readers.table.text import column_keys, decode
 from rainlib.retrieval.api import retrieve
 from rainlib.sensors import INSTRUMENTS, Instrument, get_instrument
 from rainlib.settings import Settings
-from rainlib.urls import public_url
 from rainlib.validation.report import Comparison, Report
 from rainlib.validation.scores import RAINING_MM_H
 from rainlib.validation.tally import Tally, is_rate, is_scored, total

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 import numpy as np
 import xarray as xr
 
-from rainlib.level3.merge import merge_window
-from rainlib.level3.sums import window_sums
+from rainlib.level3.merged.merge import merge_window
+from rainlib.level3.monthly.sums import window_sums
 from rainlib.readers import collocate
 from rainlib.retrieval.api import retrieve
 from rainlib.retrieval.level2 import retrieve_scene

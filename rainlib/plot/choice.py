@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from rainlib.errors import StoreError, UsageError
-from rainlib.level3 import boxes
+from rainlib.level3.monthly import boxes
 from rainlib.plot.frame import degrees
 from rainlib.retrieval.wilheit.curves import CHANNELS
 from rainlib.sensors import PLATFORMS, Platform, get_platform

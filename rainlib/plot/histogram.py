@@ -8,8 +8,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from rainlib.level3.boxes import NODES
-from rainlib.level3.offsets import bin_edges
+from rainlib.level3.monthly.boxes import NODES
+from rainlib.level3.monthly.offsets import bin_edges
 from rainlib.plot.maps import DOTS_PER_INCH
 from rainlib.plot.panels import draw_notice
 from rainlib.retrieval.wilheit.curves import CHANNELS

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from rainlib.level3.boxes import NODES
+from rainlib.level3.monthly.boxes import NODES
 from rainlib.plot.frame import UNOBSERVED_COLOUR
 from rainlib.plot.maps import DOTS_PER_INCH
 from rainlib.plot.panels import (

@@ -3,11 +3,11 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from rainlib.geometry import EARTH_RADIUS_KM, unit_vectors
-from rainlib.level3.footprints import footprints
-from rainlib.level3.paint import OVERPASS_MINUTES
+from rainlib.level3.merged.footprints import footprints
+from rainlib.level3.merged.paint import OVERPASS_MINUTES
 from rainlib.plot.frame import Extent
 from rainlib.sensors import Instrument
+from rainlib.sensors.geometry import EARTH_RADIUS_KM, unit_vectors
 
 RASTER_COLUMNS = 1440
 RASTER_ROWS = 720  # at most

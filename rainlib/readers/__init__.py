@@ -1,1 +1,1 @@
-"""Files become swaths: one module per format, and the catalogue of an archive."""
+"""Bytes become a swath or a field: one package per family of formats."""

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rainlib.geometry import EARTH_RADIUS_KM, KM_PER_DEGREE, unit_vectors
-from rainlib.kernels import kernel
+from rainlib.io.kernels import kernel
+from rainlib.sensors.geometry import EARTH_RADIUS_KM, KM_PER_DEGREE, unit_vectors
 
 PAIRS_PER_PIXEL = 256  # room in the search, several times what the overlapping scans at a swath's edge need
 BLOCK_SCANS = 128  # keeps the temporary arrays in cache

@@ -7,8 +7,8 @@ from functools import lru_cache
 
 import numpy as np
 
+from rainlib.readers.hdf4.names import OTHER_LEGACY_PRODUCT, parse_legacy_name
 from rainlib.readers.identity import Identity
-from rainlib.readers.legacy_names import OTHER_LEGACY_PRODUCT, parse_legacy_name
 from rainlib.sensors import PLATFORMS
 
 DAY_SECONDS = 86_400

@@ -9,8 +9,12 @@ from typing import Any, BinaryIO, Protocol, cast
 import xarray as xr
 
 from rainlib.errors import InputError, RainlibError
-from rainlib.readers import bufr, compression, fcdr, hdf4, limits, pps
+from rainlib.readers import compression, limits
+from rainlib.readers.bufr import wmo
+from rainlib.readers.hdf4 import granule
 from rainlib.readers.identity import Identity
+from rainlib.readers.noaa import fcdr
+from rainlib.readers.pps import level1
 
 HEAD_BYTES = 512  # enough for any format's signature
 _WEB_PAGE = re.compile(rb"(?:\xef\xbb\xbf)?\s*(?:<.*)?<(?:!doctype html|html|head|body)\b", re.IGNORECASE | re.DOTALL)
@@ -26,7 +30,7 @@ class Format(Protocol):
     def read(self, file: BinaryIO, name: str) -> xr.Dataset | None: ...
 
 
-FORMATS: tuple[Format, ...] = (pps, fcdr, hdf4, bufr)
+FORMATS: tuple[Format, ...] = (level1, fcdr, granule, wmo)
 
 
 def read_granule(content: bytes, name: str) -> xr.Dataset:

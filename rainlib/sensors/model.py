@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rainlib.geometry import EARTH_RADIUS_KM
+from rainlib.sensors.geometry import EARTH_RADIUS_KM
 from rainlib.windows import WINDOW_SECONDS
 
 SCAN_RATE_MARGIN = 1.01  # spin rates drift by a few parts in a thousand

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from rainlib.kernels import kernel
+from rainlib.io.kernels import kernel
 
 SIGMA_PER_WIDTH = 1 / math.sqrt(8 * math.log(2))  # of the half-power width
 REACH = 3.0  # standard deviations; 1.1 % of the pattern lies beyond

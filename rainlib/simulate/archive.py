@@ -14,11 +14,11 @@ import xarray as xr
 from dask.system import CPU_COUNT
 from fsspec.implementations.memory import MemoryFileSystem
 
-from rainlib import storage
+from rainlib.archive.companion import pair
 from rainlib.errors import UsageError
-from rainlib.readers.companion import pair
+from rainlib.io import storage
 from rainlib.readers.names import base_name
-from rainlib.readers.pps_layout import LAYOUTS
+from rainlib.readers.pps.layout import LAYOUTS
 from rainlib.readers.registry import read_granule
 from rainlib.simulate import truth
 from rainlib.simulate.fcdr_file import companion_file

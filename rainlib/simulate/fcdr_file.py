@@ -5,7 +5,7 @@ import io
 import h5py
 import numpy as np
 
-from rainlib.readers.fcdr import DATA, EPOCH, FLAGGED_CHANNELS, GEOLOCATION, TB_PREFIX
+from rainlib.readers.noaa.fcdr import DATA, EPOCH, FLAGGED_CHANNELS, GEOLOCATION, TB_PREFIX
 from rainlib.simulate.granule import Granule
 from rainlib.simulate.scan import View
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from rainlib.readers.pps_layout import LAYOUTS, sampling_group
+from rainlib.readers.pps.layout import LAYOUTS, sampling_group
 from rainlib.sensors import Platform
 from rainlib.simulate.observe import observe
 from rainlib.simulate.orbit import Orbit

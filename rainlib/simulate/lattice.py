@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rainlib.geometry import EARTH_RADIUS_KM
+from rainlib.sensors.geometry import EARTH_RADIUS_KM
 
 
 def unit_vectors(lat: np.ndarray, lon: np.ndarray, azimuth_deg: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

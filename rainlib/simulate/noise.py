@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from rainlib.geometry import EARTH_RADIUS_KM
-from rainlib.kernels import kernel
+from rainlib.io.kernels import kernel
+from rainlib.sensors.geometry import EARTH_RADIUS_KM
 
 SIDE = 64  # cells; a power of two
 SMOOTHING_CELLS = 1.25  # Gaussian sigma: the correlation falls to 1/e at twice this

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rainlib.geometry import EARTH_RADIUS_KM
 from rainlib.sensors import Platform
+from rainlib.sensors.geometry import EARTH_RADIUS_KM
 
 GRAVITY_KM3_S2 = 398_600.4418  # WGS 84
 EQUATOR_RADIUS_KM = 6378.137  # WGS 84

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from rainlib.kernels import kernel
+from rainlib.io.kernels import kernel
 
 LANES = 128  # points evaluated side by side
 RIDGE = 1e-7  # per sample; tames the directions that the samples leave free

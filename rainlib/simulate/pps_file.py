@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from isal import isal_zlib
 
-from rainlib.readers.pps_layout import LAYOUTS, Group
+from rainlib.readers.pps.layout import LAYOUTS, Group
 from rainlib.simulate import pps_header, sun
 from rainlib.simulate.granule import Granule
 from rainlib.simulate.orbit import Orbit

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from rainlib.readers.pps_layout import Group
+from rainlib.readers.pps.layout import Group
 from rainlib.sensors import Instrument
 from rainlib.simulate.granule import Granule
 from rainlib.version import __version__

@@ -9,10 +9,10 @@ from typing import Self
 import numpy as np
 
 from rainlib.errors import UsageError
-from rainlib.readers.pps_layout import LAYOUTS
+from rainlib.level3.region import Region
+from rainlib.readers.pps.layout import LAYOUTS
 from rainlib.sensors import Platform, get_platform
 from rainlib.simulate.orbit import Orbit
-from rainlib.simulate.region import Region
 from rainlib.simulate.scan import companion_channels, modelled_channels
 from rainlib.windows import TimeLike, parse_time
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rainlib.geometry import EARTH_RADIUS_KM, wrap_longitude
-from rainlib.readers.pps_layout import LAYOUTS, Group
+from rainlib.readers.pps.layout import LAYOUTS, Group
 from rainlib.sensors import Instrument
+from rainlib.sensors.geometry import EARTH_RADIUS_KM, wrap_longitude
 from rainlib.simulate.orbit import Orbit
 
 # How much further from the satellite than the sampling channel a group looks, in km on the ground. AMSR's B horn

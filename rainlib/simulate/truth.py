@@ -7,12 +7,12 @@ import re
 import numpy as np
 import xarray as xr
 
-from rainlib import storage
 from rainlib.errors import InputError, MissingError
+from rainlib.io import storage
+from rainlib.io.urls import public_url
 from rainlib.sensors import Platform, get_platform
 from rainlib.simulate.granule import Granule
 from rainlib.swath import PIXEL_DIMS
-from rainlib.urls import public_url
 from rainlib.windows import TimeLike, parse_time
 
 __all__ = ["read_truth"]

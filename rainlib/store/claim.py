@@ -15,9 +15,9 @@ import uuid
 from contextlib import suppress
 from typing import Self
 
-from rainlib import storage
-from rainlib.access import Carried
 from rainlib.errors import AccessError, BusyError, MissingError
+from rainlib.io import storage
+from rainlib.io.access import WithAccess
 from rainlib.store.fence import TAKEN_OVER, Fence
 
 log = logging.getLogger(__name__)
@@ -40,7 +40,7 @@ class Claim:
         self._holder = {"token": uuid.uuid4().hex, "host": socket.gethostname(), "pid": os.getpid()}
         self._number = 0
         self._stop = threading.Event()
-        self._heart = threading.Thread(target=Carried(self._keep_alive), name="rainlib-claim", daemon=True)
+        self._heart = threading.Thread(target=WithAccess(self._keep_alive), name="rainlib-claim", daemon=True)
 
     def __enter__(self) -> Self:
         self._acquire()

@@ -3,8 +3,8 @@
 import math
 import time
 
-from rainlib import storage
 from rainlib.errors import MissingError, StoreError
+from rainlib.io import storage
 
 TAKEN_OVER = "this run has lost the root: it was stopped, or another run took over while it was stalled; run it again"
 

@@ -10,8 +10,8 @@ from typing import Generic, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from rainlib import storage
 from rainlib.errors import MissingError, StoreError
+from rainlib.io import storage
 
 Key = tuple[str, int, str]  # a file's name, size and version tag
 Span = tuple[int, int]  # times of the first and last of a run of scans, in milliseconds since 1970

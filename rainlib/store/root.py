@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel
 
-from rainlib import storage
 from rainlib.errors import StoreError
-from rainlib.resources import BY_DIGEST
+from rainlib.io import storage
+from rainlib.io.resources import BY_DIGEST
 from rainlib.retrieval.registry import select_algorithms
 from rainlib.settings import Settings
 from rainlib.store.axis import MONTH, TimeAxis

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from rainlib.level3.boxes import LAT, LON, SUBSETS
 from rainlib.level3.grid import Grid
-from rainlib.level3.merge import MAP_VARIABLES
-from rainlib.level3.monthly import MONTHLY_VARIABLES, OFFSET_VARIABLES
-from rainlib.level3.sums import sum_fields
+from rainlib.level3.merged.merge import MAP_VARIABLES
+from rainlib.level3.monthly.boxes import LAT, LON, SUBSETS
+from rainlib.level3.monthly.month import MONTHLY_VARIABLES, OFFSET_VARIABLES
+from rainlib.level3.monthly.sums import sum_fields
 from rainlib.retrieval.registry import level2_variables
 from rainlib.retrieval.wilheit.curves import CHANNELS
 from rainlib.sensors import PLATFORMS, Platform

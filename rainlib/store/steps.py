@@ -12,9 +12,9 @@ import numpy as np
 import zarr
 from zarr.abc.store import Store
 
-from rainlib import storage
-from rainlib.access import Carried
 from rainlib.errors import StoreError
+from rainlib.io import storage
+from rainlib.io.access import WithAccess
 from rainlib.store import layout
 from rainlib.store.axis import TimeAxis
 from rainlib.store.fence import Fence
@@ -98,7 +98,7 @@ class StepStore:
         """The group's own metadata goes last, since it makes the store exist."""
         metadata = objects.pop("zarr.json")
         with ThreadPoolExecutor(PARALLEL_WRITES) as pool:
-            list(pool.map(Carried(lambda key: storage.write_bytes(f"{self.url}/{key}", objects[key])), objects))
+            list(pool.map(WithAccess(lambda key: storage.write_bytes(f"{self.url}/{key}", objects[key])), objects))
         storage.write_bytes(f"{self.url}/zarr.json", metadata)
 
     def name(self, dim: str, names: Mapping[int, str]) -> None:

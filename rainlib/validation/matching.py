@@ -10,8 +10,8 @@ import numpy as np
 import xarray as xr
 from scipy.spatial import KDTree
 
-from rainlib.geometry import EARTH_RADIUS_KM, unit_vectors
 from rainlib.sensors import Instrument
+from rainlib.sensors.geometry import EARTH_RADIUS_KM, unit_vectors
 
 # All ours.
 LONGEST_GAP = np.timedelta64(10, "m")  # between two views of the same rain

@@ -12,7 +12,7 @@ import time
 from datetime import datetime, timedelta
 from pathlib import Path
 
-from rainlib import storage
+from rainlib.io import storage
 from rainlib.pipeline.run import process
 from rainlib.settings import Settings
 from rainlib.simulate.archive import simulate

@@ -14,16 +14,16 @@ from pathlib import Path
 import numpy as np
 
 from rainlib.errors import UsageError
-from rainlib.level3.boxes import LAT, LON, SHAPE, SUBSETS, box_of, node_of
-from rainlib.level3.monthly import Month
-from rainlib.level3.sums import window_sums
+from rainlib.level3.monthly.boxes import LAT, LON, SHAPE, SUBSETS, box_of, node_of
+from rainlib.level3.monthly.month import Month
+from rainlib.level3.monthly.sums import window_sums
+from rainlib.level3.region import Region
 from rainlib.retrieval.level2 import retrieve_scene
 from rainlib.retrieval.scene import Scene
 from rainlib.retrieval.wilheit.curves import CHANNELS
 from rainlib.sensors import get_instrument
 from rainlib.settings import Settings
 from rainlib.simulate.archive import simulate_swath
-from rainlib.simulate.region import Region
 from rainlib.simulate.weather import Weather
 from rainlib.windows import WINDOW, windows_between
 

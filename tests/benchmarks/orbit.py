@@ -17,13 +17,13 @@ import h5py
 import numpy as np
 import xarray as xr
 
+from rainlib.archive.catalogue import Granule
 from rainlib.level3.grid import Grid
-from rainlib.level3.merge import LEVEL2_INPUTS, merge_window
+from rainlib.level3.merged.merge import LEVEL2_INPUTS, merge_window
 from rainlib.pipeline.level2 import Level2Task, run_level2
 from rainlib.pipeline.plan import WindowJob
-from rainlib.readers.catalogue import Granule
-from rainlib.readers.pps_file import TIME_FIELDS
-from rainlib.readers.pps_layout import LAYOUTS
+from rainlib.readers.pps.file import TIME_FIELDS
+from rainlib.readers.pps.layout import LAYOUTS
 from rainlib.readers.registry import identify
 from rainlib.retrieval.registry import level2_variables
 from rainlib.sensors import get_platform

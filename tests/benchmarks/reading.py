@@ -12,8 +12,8 @@ import sys
 import tempfile
 from pathlib import Path
 
-from rainlib import storage
-from rainlib.copying.root import copy_root
+from rainlib.io import storage
+from rainlib.store.copy.root import copy_root
 from tests.support import plain_reader, servers
 from tests.support.decade import WRITTEN, YEAR, addresses, write_decade
 from tests.support.frozen import thaw

@@ -3,7 +3,7 @@
 import sys
 import time
 
-from rainlib.readers.table import format_table, read_table
+from rainlib.readers.table.pixels import format_table, read_table
 from rainlib.sensors import get_instrument
 
 ROWS, REPEATS = 4000, 3

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from rainlib.environment import land_fraction
 from rainlib.environment.landmask import MASK_FILE, land_and_lake
-from rainlib.geometry import KM_PER_DEGREE
+from rainlib.sensors.geometry import KM_PER_DEGREE
 
 
 @pytest.fixture(scope="module")

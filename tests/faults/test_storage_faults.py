@@ -5,8 +5,8 @@ import time
 
 import pytest
 
-from rainlib import access
 from rainlib.errors import DeniedError
+from rainlib.io import access
 from rainlib.pipeline import level2
 from rainlib.settings import Settings
 from rainlib.store.root import Root

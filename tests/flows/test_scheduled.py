@@ -11,8 +11,8 @@ from flows import attempts
 from flows.artifacts import markdown
 from flows.credentials import using_blocks
 from flows.scheduled import backfill, monthly, update
-from rainlib import access, storage
 from rainlib.errors import AccessError, BusyError, DeniedError, MissingError, RainlibError, StoreError, UsageError
+from rainlib.io import access, storage
 from rainlib.pipeline.periods import Bookmark, batches
 from rainlib.pipeline.report import Summary
 from rainlib.settings import Settings

@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 import rainlib
-from rainlib.folders import cache_folder
 from rainlib.forward import cache
+from rainlib.io.folders import cache_folder
 
 WORKER = """
 import sys, time

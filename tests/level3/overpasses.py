@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from rainlib.level3.boxes import SHAPE, box_of
-from rainlib.level3.monthly import Month
-from rainlib.level3.sums import window_sums
+from rainlib.level3.monthly.boxes import SHAPE, box_of
+from rainlib.level3.monthly.month import Month
+from rainlib.level3.monthly.sums import window_sums
 from rainlib.retrieval.level2 import retrieve_scene
 from rainlib.retrieval.scene import Scene
 from rainlib.retrieval.wilheit.curves import LEVELS_KM, RATES_MM_H, curves

@@ -3,8 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from rainlib.geometry import EARTH_RADIUS_KM, wrap_longitude
 from rainlib.sensors import get_platform
+from rainlib.sensors.geometry import EARTH_RADIUS_KM, wrap_longitude
 
 WINDOW = np.datetime64("2005-07-25T00", "s")
 

@@ -151,8 +151,8 @@ def test_an_exception_costs_one_window_until_the_next_run(client, source, root, 
 
 
 def test_only_what_dask_gives_up_on_alone_is_blamed(client, source, root, monkeypatch):
+    from rainlib.archive import catalogue
     from rainlib.pipeline import level2
-    from rainlib.readers import catalogue
 
     deaths = []
 

@@ -3,8 +3,8 @@
 import pytest
 
 from rainlib.pipeline.report import Monitor
+from rainlib.pipeline.status import read_status
 from rainlib.store.ledger import Document
-from rainlib.store.status import read_status
 from tests.support.granules import write_granule
 from tests.support.roots import assert_same_stores, changed, changed_steps, open_store, snapshot
 

@@ -10,17 +10,17 @@ import xarray as xr
 
 import rainlib
 from rainlib.errors import StoreError
-from rainlib.level3.monthly import Month
-from rainlib.level3.sums import window_sums
+from rainlib.level3.monthly.month import Month
+from rainlib.level3.monthly.sums import window_sums
+from rainlib.pipeline.opening import read_month_sums
 from rainlib.pipeline.run import process
+from rainlib.pipeline.status import read_status
 from rainlib.readers.registry import read_granule
 from rainlib.retrieval.level2 import retrieve_scene
 from rainlib.retrieval.scene import Scene
 from rainlib.sensors import PLATFORMS
 from rainlib.settings import Settings
-from rainlib.store.products import read_month_sums
 from rainlib.store.root import Root
-from rainlib.store.status import read_status
 from tests.support.granules import write_granule
 from tests.support.roots import assert_same_stores, changed, changed_steps, open_store, snapshot
 

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rainlib.errors import StoreError, UsageError
-from rainlib.level3.boxes import LAT, LON
+from rainlib.level3.monthly.boxes import LAT, LON
 from rainlib.plot.choice import choose_box, choose_channels, choose_month
 from rainlib.sensors import get_platform
 

@@ -9,7 +9,7 @@ from matplotlib.text import Text
 
 from rainlib.errors import AccessError, UsageError
 from rainlib.level3.grid import Grid
-from rainlib.level3.merge import MAP_VARIABLES, merge_window
+from rainlib.level3.merged.merge import MAP_VARIABLES, merge_window
 from rainlib.plot import raster
 from rainlib.plot.frame import GLOBE, UNOBSERVED_COLOUR, extent_of
 from rainlib.plot.maps import plot_map, plot_swath

@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from rainlib.archive.catalogue import scan_archive
 from rainlib.errors import InputError
-from rainlib.readers.bufr_messages import split
-from rainlib.readers.catalogue import scan_archive
+from rainlib.readers.bufr.messages import split
 from rainlib.readers.registry import identify, read_granule
 from tests.support.sounder_files import bufr_message
 
@@ -190,7 +190,7 @@ import sys
 from pathlib import Path
 import numpy as np
 from rainlib.errors import InputError
-from rainlib.readers.bufr_messages import split
+from rainlib.readers.bufr.messages import split
 from rainlib.readers.registry import read_granule
 
 assert "eccodes" not in sys.modules

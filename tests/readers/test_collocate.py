@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rainlib.geometry import distance_km
 from rainlib.readers.collocate import Scans, footprint_statistics, nearest
+from rainlib.sensors.geometry import distance_km
 from tests.support.granules import write_granule
 
 LAG_S = 45.0

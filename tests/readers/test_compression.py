@@ -9,11 +9,11 @@ import numpy as np
 import pytest
 import xarray as xr
 
+from rainlib.archive.assemble import load
+from rainlib.archive.catalogue import scan_archive
 from rainlib.errors import InputError
 from rainlib.pipeline.single import retrieve_file
 from rainlib.readers import compression
-from rainlib.readers.assemble import load
-from rainlib.readers.catalogue import scan_archive
 from rainlib.readers.registry import read_granule
 from rainlib.settings import Settings
 from tests.support.granules import write_granule

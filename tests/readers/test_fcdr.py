@@ -4,9 +4,9 @@ import h5py
 import numpy as np
 import pytest
 
+from rainlib.archive.assemble import load
+from rainlib.archive.catalogue import scan_archive
 from rainlib.errors import InputError
-from rainlib.readers.assemble import load
-from rainlib.readers.catalogue import scan_archive
 from rainlib.readers.names import parse_name
 from rainlib.readers.registry import identify, read_granule
 from tests.support.sounder_files import FCDR_NAME, FCDR_START, write_fcdr

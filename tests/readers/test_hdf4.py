@@ -6,10 +6,10 @@ import pytest
 import xarray as xr
 
 import rainlib
+from rainlib.archive.catalogue import scan_archive
 from rainlib.errors import InputError
 from rainlib.pipeline.single import retrieve_file
-from rainlib.readers.ae_l2a import utc_of_tai93
-from rainlib.readers.catalogue import scan_archive
+from rainlib.readers.hdf4.ae_l2a import utc_of_tai93
 from rainlib.readers.names import is_not_granule, parse_name
 from rainlib.readers.registry import read_granule
 from rainlib.swath import Calibration

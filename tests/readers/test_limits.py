@@ -8,7 +8,7 @@ import pytest
 
 from rainlib.errors import InputError
 from rainlib.readers import compression, limits
-from rainlib.readers.bufr_messages import ATOVS_SEQUENCES
+from rainlib.readers.bufr.messages import ATOVS_SEQUENCES
 from tests.readers.test_compression import PACKERS
 from tests.support.granules import write_granule
 
@@ -16,8 +16,8 @@ CAPPED = """
 import resource, sys
 from pathlib import Path
 from rainlib.errors import InputError
-from rainlib.readers.assemble import load
-from rainlib.readers.catalogue import scan_archive
+from rainlib.archive.assemble import load
+from rainlib.archive.catalogue import scan_archive
 
 cap = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize() + 400 * 2**20
 resource.setrlimit(resource.RLIMIT_AS, (cap, cap))

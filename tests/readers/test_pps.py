@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 from rainlib.errors import InputError
-from rainlib.geometry import distance_km
-from rainlib.readers.pps_layout import LAYOUTS
+from rainlib.readers.pps.layout import LAYOUTS
 from rainlib.readers.registry import read_granule
 from rainlib.sensors import INSTRUMENTS, PLATFORMS
+from rainlib.sensors.geometry import distance_km
 from rainlib.swath import pct89
 from tests.support.granules import FILL, TB, write_granule
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from rainlib.errors import InputError
-from rainlib.readers.reference import label_of, may_be_reference, read_reference
+from rainlib.readers.reference.granules import label_of, may_be_reference, read_reference
 
 
 @pytest.mark.parametrize(

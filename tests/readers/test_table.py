@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rainlib.errors import InputError
-from rainlib.readers.table import format_table, read_table
+from rainlib.readers.table.pixels import format_table, read_table
 from rainlib.sensors import get_instrument
 from rainlib.swath import ENVIRONMENT_FIELDS, PIXEL_DIMS
 

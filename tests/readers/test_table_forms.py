@@ -11,10 +11,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rainlib.errors import InputError, UsageError
-from rainlib.readers.table import format_table, read_table
+from rainlib.io.text import decode_text
+from rainlib.readers.table.pixels import format_table, read_table
 from rainlib.sensors import get_instrument
 from rainlib.settings import Settings, TableSettings
-from rainlib.text import decode_text
 
 NAMES = ["time", "lat", "lon", "tb_19v", "elevation", "gauge", "site"]
 SPELLINGS = [
@@ -127,7 +127,7 @@ def test_settings_in_any_encoding_and_letter_case(tmp_path, encoding):
 UNDER_A_CAP = r"""
 import resource
 from rainlib.errors import InputError
-from rainlib.readers.table_text import decode
+from rainlib.readers.table.text import decode
 
 held = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
 resource.setrlimit(resource.RLIMIT_AS, (held + 2**27, held + 2**27))

@@ -1,4 +1,4 @@
-"""GPROF off the ocean. The coefficients were fitted to the GMI rows; tools/fit_gprof_land.py cross-validates."""
+"""GPROF off the ocean. The coefficients were fitted to the GMI rows; infra/fits/fit_gprof_land.py cross-validates."""
 
 import numpy as np
 import pandas as pd
@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rainlib.environment import SurfaceType
-from rainlib.readers.table import read_table
+from rainlib.readers.table.pixels import read_table
 from rainlib.retrieval.gprof import land, land_screens
 from rainlib.retrieval.gprof.land_relations import CHANNELS, View
 from rainlib.retrieval.quality import Quality

@@ -1,4 +1,4 @@
-"""GPROF over the ocean, on real and simulated observations. tools/fit_gprof.py cross-validates its skill."""
+"""GPROF over the ocean, on real and simulated observations. infra/fits/fit_gprof.py cross-validates its skill."""
 
 import numpy as np
 import pytest
@@ -7,7 +7,7 @@ from rainlib.calibration.best_skill import skill_of
 from rainlib.calibration.matchups import read_matchups, without_environment
 from rainlib.environment import SurfaceType
 from rainlib.readers.registry import read_granule
-from rainlib.readers.table import read_table
+from rainlib.readers.table.pixels import read_table
 from rainlib.retrieval.gprof import EXTRAS, GPROF
 from rainlib.retrieval.gprof.clouds import Climate
 from rainlib.retrieval.gprof.default import default_database, simulate_database

@@ -1,4 +1,4 @@
-"""What Liu's retrieval takes from the forward model. After a change to the model, run tools/derive_liu.py --write."""
+"""What Liu's retrieval takes from the forward model. After a change to the model, refit its conversions."""
 
 import subprocess
 import sys
@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from infra.fits import derive_liu
 from rainlib.retrieval.liu import relations
 from rainlib.retrieval.liu.conversion import PAPER, Conversion, conversion_for, convert, modelled_conversion
 from rainlib.retrieval.liu.derivation import derive_polynomials, simulated_signals
 from rainlib.sensors import INSTRUMENTS, get_instrument
-from tools import derive_liu
 
 USUAL_K = {"depolarisation": [5.0, 30, 70], "pct": [220.0, 250, 280], "difference": [0.0, 20, 50]}
 

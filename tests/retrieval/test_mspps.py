@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rainlib import retrieve
+from rainlib.archive.lazy import open_archive
 from rainlib.environment import SurfaceType
-from rainlib.readers.archive import open_archive
 from rainlib.readers.registry import read_granule
 from rainlib.retrieval.mspps import ocean, relations
 from rainlib.retrieval.quality import NOT_RETRIEVED, Quality

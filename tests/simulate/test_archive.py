@@ -5,10 +5,11 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from rainlib import open_archive, storage
+from rainlib import open_archive
 from rainlib.errors import InputError, MissingError, UsageError
+from rainlib.io import storage
 from rainlib.readers.names import base_name, is_not_granule, parse_name
-from rainlib.readers.pps_file import read_header
+from rainlib.readers.pps.file import read_header
 from rainlib.readers.registry import read_granule
 from rainlib.sensors import get_platform
 from rainlib.simulate.archive import simulate, simulate_swath

@@ -6,9 +6,9 @@ import xarray as xr
 
 from rainlib import open_archive
 from rainlib.errors import MissingError
-from rainlib.geometry import distance_km
 from rainlib.readers.names import parse_name
 from rainlib.readers.registry import read_granule
+from rainlib.sensors.geometry import distance_km
 from rainlib.simulate.archive import simulate, simulate_swath
 from rainlib.simulate.weather import Weather
 

@@ -6,8 +6,8 @@ import pytest
 from scipy.special import ndtr
 
 from rainlib.environment import land_fraction
-from rainlib.geometry import KM_PER_DEGREE
 from rainlib.sensors import INSTRUMENTS, PLATFORMS
+from rainlib.sensors.geometry import KM_PER_DEGREE
 from rainlib.simulate.emulator import emulator
 from rainlib.simulate.observe import observe
 from rainlib.simulate.orbit import Orbit

@@ -5,14 +5,14 @@ import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rainlib.geometry import distance_km
-from rainlib.level3.merge import merge_window
-from rainlib.readers.pps_layout import LAYOUTS, sampling_group
+from rainlib.level3.merged.merge import merge_window
+from rainlib.level3.region import Region
+from rainlib.readers.pps.layout import LAYOUTS, sampling_group
 from rainlib.sensors import PLATFORMS
+from rainlib.sensors.geometry import distance_km
 from rainlib.settings import MapSettings
 from rainlib.simulate import sun
 from rainlib.simulate.orbit import SUN_RATE, Orbit
-from rainlib.simulate.region import Region
 from rainlib.simulate.request import CONSTELLATION
 from rainlib.simulate.scan import feed_of, scan_pattern, view_of, views_of
 

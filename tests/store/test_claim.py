@@ -5,8 +5,8 @@ from threading import Barrier
 
 import pytest
 
-from rainlib import storage
 from rainlib.errors import StoreError
+from rainlib.io import storage
 from rainlib.store.claim import Claim
 
 LEASE_S = 3.0  # long enough that a busy machine does not make a living holder look dead

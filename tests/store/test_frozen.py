@@ -7,14 +7,14 @@ import numpy as np
 import pytest
 import xarray as xr
 
+from infra.freeze_root import MAP, fingerprints
+from rainlib.pipeline.opening import open_product, read_month_sums
 from rainlib.pipeline.run import process
+from rainlib.pipeline.status import read_status
 from rainlib.settings import Settings
-from rainlib.store.products import open_product, read_month_sums
-from rainlib.store.status import read_status
 from tests.support.frozen import thaw
 from tests.support.granules import write_granule
 from tests.support.roots import open_store, store_names
-from tools.freeze_root import MAP, fingerprints
 
 STORES = ["merged_3h", "monthly", "offsets", "l2/noaa15_amsub", "l2/trmm_tmi"]
 

@@ -10,13 +10,13 @@ import xarray as xr
 import zarr
 
 from rainlib.errors import MissingBucketError, StoreError, UsageError
+from rainlib.pipeline.opening import open_product
+from rainlib.pipeline.status import read_status
 from rainlib.sensors import PLATFORMS
 from rainlib.settings import Settings
 from rainlib.store.ledger import FileRecord, InputRecord, MonthRecord, Unidentified, WindowRecord
-from rainlib.store.products import open_product
 from rainlib.store.root import Root
 from rainlib.store.schema import level2_schema, map_schema
-from rainlib.store.status import read_status
 
 SETTINGS = Settings.load(map={"resolution": 5})
 

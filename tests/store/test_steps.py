@@ -5,8 +5,8 @@ import pytest
 import xarray as xr
 import zarr
 
-from rainlib import storage
 from rainlib.errors import StoreError
+from rainlib.io import storage
 from rainlib.store.axis import TimeAxis
 from rainlib.store.schema import Field, Schema
 from rainlib.store.steps import StepStore

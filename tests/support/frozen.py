@@ -1,4 +1,4 @@
-"""The root that ``tools/freeze_root.py`` froze. Its input was simulated."""
+"""The root that ``infra/freeze_root.py`` froze. Its input was simulated."""
 
 import tarfile
 from pathlib import Path

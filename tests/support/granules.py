@@ -5,8 +5,8 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from rainlib.geometry import EARTH_RADIUS_KM, KM_PER_DEGREE, unit_vectors, wrap_longitude
 from rainlib.sensors import get_platform
+from rainlib.sensors.geometry import EARTH_RADIUS_KM, KM_PER_DEGREE, unit_vectors, wrap_longitude
 
 FILL = -9999.9
 GROUND_SPEED_KM_S = 6.7

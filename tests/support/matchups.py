@@ -8,7 +8,7 @@ import sys
 import pandas as pd
 
 from rainlib import retrieve
-from rainlib.readers.table import format_table, read_table
+from rainlib.readers.table.pixels import format_table, read_table
 from rainlib.sensors import get_instrument
 from rainlib.swath import ENVIRONMENT_FIELDS
 

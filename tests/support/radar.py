@@ -4,8 +4,8 @@ import h5py
 import numpy as np
 import pandas as pd
 
-from rainlib.geometry import EARTH_RADIUS_KM, unit_vectors
-from rainlib.readers.pps_file import TIME_FIELDS
+from rainlib.readers.pps.file import TIME_FIELDS
+from rainlib.sensors.geometry import EARTH_RADIUS_KM, unit_vectors
 
 RAYS, STEP_KM = 49, 5.0
 RADAR, COMBINED = "FS/SLV/precipRateNearSurface", "KuTMI/nearSurfPrecipTotRate"

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from rainlib import storage
+from rainlib.io import storage
 
 COUNTERS = ["revision"]  # how a store came by its values, rather than what they are
 

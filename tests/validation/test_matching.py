@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from rainlib.geometry import KM_PER_DEGREE, wrap_longitude
 from rainlib.sensors import get_instrument
+from rainlib.sensors.geometry import KM_PER_DEGREE, wrap_longitude
 from rainlib.swath import PIXEL_DIMS
 from rainlib.validation.matching import footprint_mean, nearest_value
 

@@ -1,6 +1,6 @@
 """What an imager's footprints hide of the rain over the ocean, against GMI's. Ours.
 
-``tools/fit_best_footprints.py`` fits the coefficients to simulated scenes that every imager views.
+``infra/fits/fit_best_footprints.py`` fits the coefficients to simulated scenes that every imager views.
 """
 
 import json

@@ -1,6 +1,6 @@
 """The probability of rain off the ocean, and the blend of a convective and a stratiform rate.
 
-The paper describes the blend without coefficients. These forms are ours, and ``tools/fit_gprof_land.py`` fits them.
+The paper describes the blend without coefficients. These forms are ours, and ``infra.fits`` fits them.
 """
 
 from collections.abc import Sequence

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rainlib.kernels import kernel
+from rainlib.io.kernels import kernel
 
 CELL_SIGMAS = 2.0  # profiles within one cell of this side merge
 BOX = 32  # clusters in a box

@@ -1,6 +1,6 @@
 """GSMaP for imagers: emission and scattering over the ocean, scattering alone over land and coast.
 
-``tools/fit_gsmap.py`` fits the coefficients to radar matchups.
+``infra/fits/fit_gsmap.py`` fits the coefficients to radar matchups.
 """
 
 import json

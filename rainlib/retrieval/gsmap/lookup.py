@@ -9,7 +9,7 @@ from typing import Any
 import numba
 import numpy as np
 
-from rainlib.kernels import kernel
+from rainlib.io.kernels import kernel
 
 FAST = {"contract", "reassoc"}
 VECTOR = 8  # floats that the processor takes at once

@@ -29,7 +29,7 @@ _SHORE = (SurfaceType.COAST, SurfaceType.INLAND_WATER)
 
 @dataclass(frozen=True)
 class Scaling:
-    """How a table's rate becomes the radar's. Fitted by tools/fit_gsmap_sounder.py."""
+    """How a table's rate becomes the radar's. Fitted by infra/fits/fit_gsmap_sounder.py."""
 
     onset: float  # mm/h of the table's rate, under which a pixel is dry
     gain: float

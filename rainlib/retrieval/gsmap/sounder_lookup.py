@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rainlib.kernels import kernel
+from rainlib.io.kernels import kernel
 from rainlib.retrieval.gsmap import sounder_tables as tables
 from rainlib.retrieval.gsmap.profiles import profiles_of
 from rainlib.retrieval.gsmap.sounder_signals import emission_signal, opacity, scattering_signal, surface_signal

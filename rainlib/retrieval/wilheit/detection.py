@@ -14,7 +14,7 @@ FAINTEST = 1e-3  # of the onset; keeps the logarithm finite
 
 @dataclass(frozen=True)
 class Detection:
-    """Fitted to radar matchups by ``tools/fit_wilheit.py``."""
+    """Fitted to radar matchups by ``infra/fits/fit_wilheit.py``."""
 
     onset_mm_h: float = 0.139  # the signed rate at which rain begins, under the reference level
     per_wind: float = 0.037  # mm/h more for each m/s above the wind of the curves

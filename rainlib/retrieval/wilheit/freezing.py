@@ -5,10 +5,10 @@ from functools import cache
 
 import numpy as np
 
-from rainlib.kernels import kernel
+from rainlib.io.kernels import kernel
 from rainlib.retrieval.scene import Scene
 from rainlib.retrieval.wilheit.curves import HIGHEST_KM, LEVELS_KM, curves, rising
-from rainlib.retrieval.wilheit.warmth import excess_k, warming_k
+from rainlib.retrieval.wilheit.sea_temperature import excess_k, warming_k
 from rainlib.sensors import Instrument
 
 OPAQUE_19V_K = 260.0  # above it the chart is unreliable (Jin 2005, 5.2)

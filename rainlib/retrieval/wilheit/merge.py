@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rainlib.kernels import kernel
+from rainlib.io.kernels import kernel
 from rainlib.retrieval.wilheit.curves import LEVEL_STEP_KM, LOWEST_KM, RATE_SCALE_MM_H, RATE_STEP
 
 # The last axis but one of the table of parts. From the third to the last but one they add as amplitudes.

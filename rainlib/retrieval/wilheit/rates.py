@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rainlib.kernels import kernel
+from rainlib.io.kernels import kernel
 from rainlib.retrieval.wilheit.curves import LEVEL_STEP_KM, LOWEST_KM, Branches
 
 OPAQUE_POLARISATION_K = 6.0  # ours: a smaller V - H means that the sea is hidden, however cool the scene

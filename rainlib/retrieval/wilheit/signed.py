@@ -14,8 +14,8 @@ from rainlib.retrieval.wilheit.curves import CHANNELS, LOWEST_KM, branches
 from rainlib.retrieval.wilheit.freezing import freezing_level
 from rainlib.retrieval.wilheit.merge import SATURATED_SHARE, merge
 from rainlib.retrieval.wilheit.rates import channel_rates
+from rainlib.retrieval.wilheit.sea_temperature import excess_k, warming_k
 from rainlib.retrieval.wilheit.smoothing import smooth
-from rainlib.retrieval.wilheit.warmth import excess_k, warming_k
 
 WARMEST_SEA_PCT37_K = 320.0  # ours: no sea or rain is as warm, but the bed of a dried lake is
 DEPTH_RATIOS = (0.2, 2.0)  # beyond these, one of the two freezing levels is wrong

@@ -5,11 +5,11 @@ from functools import cache
 
 import numpy as np
 
-from rainlib.geometry import EARTH_RADIUS_KM, unit_vectors
-from rainlib.kernels import kernel
+from rainlib.io.kernels import kernel
 from rainlib.retrieval.scene import Scene
 from rainlib.retrieval.wilheit.curves import CHANNELS
 from rainlib.sensors import Instrument
+from rainlib.sensors.geometry import EARTH_RADIUS_KM, unit_vectors
 
 WIDTH_PER_SIGMA = 2.355  # of a Gaussian at half power
 GRAVITY_KM3_S2 = 398600.4  # the Earth's GM

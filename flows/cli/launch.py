@@ -1,0 +1,79 @@
+"""Run the flow from the command line, with Prefect quiet and on this machine unless it is told of a server."""
+
+import logging
+import os
+import signal
+import threading
+from contextlib import suppress
+from contextvars import copy_context
+
+from flows.cli.console import CANNOT_WORK, DONE, REJECTED, complain, say
+from rainlib.errors import AccessError
+from rainlib.io.urls import public_url
+from rainlib.pipeline.report import Summary
+from rainlib.pipeline.run import check
+from rainlib.settings import Settings
+
+log = logging.getLogger("rainlib.launch")
+
+PREFECT_DEFAULTS = {
+    "PREFECT_SERVER_ALLOW_EPHEMERAL_MODE": "true",
+    "PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS": "180",  # the first start builds a database
+    "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
+    "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
+    "DO_NOT_TRACK": "1",
+}
+QUIET = {"PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL", "PREFECT_SERVER_LOGGING_LEVEL": "CRITICAL"}
+
+
+def prepare_prefect(debug: bool) -> None:
+    """Call before Prefect is imported. Variables that are already set win."""
+    for name, value in (PREFECT_DEFAULTS if debug else PREFECT_DEFAULTS | QUIET).items():
+        os.environ.setdefault(name, value)
+
+
+def start_prefect(debug: bool) -> None:
+    """Have the embedded server ready, if one will be needed. It lives as long as this process."""
+    prepare_prefect(debug)
+    from prefect.client.orchestration import get_client
+
+    def start_shielded() -> None:
+        """The server inherits this thread's deafness to Ctrl-C, so it is still there when the run reports its end."""
+        with suppress(Exception):  # the call below raises it where the caller sees it
+            signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+            get_client(sync_client=True)
+
+    thread = threading.Thread(target=copy_context().run, args=[start_shielded], daemon=True)
+    thread.start()
+    thread.join()
+    get_client(sync_client=True)
+
+
+def launch(settings: Settings, debug: bool, dry_run: bool = False) -> Summary:
+    check(settings)
+    prepare_prefect(debug)
+    from prefect.settings import get_current_settings
+
+    from flows.process import run
+
+    url = get_current_settings().api.url
+    log.info("Using the Prefect server at %s", public_url(url)) if url else log.info("Starting Prefect")
+    start_prefect(debug)
+    try:
+        return run(settings, dry_run)
+    except RuntimeError as error:
+        if url and "Failed to reach API" in str(error):
+            raise AccessError(f"{public_url(url)}: no Prefect server answered; start it, or unset its URL") from error
+        raise
+
+
+def conclude(summary: Summary) -> int:
+    """Print a run's outcome and return its exit status."""
+    say(*summary.lines())
+    for url, reason in summary.rejected.items():
+        complain(f"rejected {url}: {reason}")
+    for error in summary.errors:
+        complain(f"{error}; what it feeds is still due")
+    if summary.errors:
+        return CANNOT_WORK
+    return REJECTED if summary.rejected else DONE

@@ -1,0 +1,152 @@
+"""Turn the options of ``rainlib plot`` into a picture: find its kind, read what it shows, and draw it."""
+
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from rainlib.errors import StoreError, UsageError
+from rainlib.io import access
+from rainlib.level3.monthly.month import MONTHLY_VARIABLES, OFFSET_VARIABLES
+from rainlib.pipeline.opening import open_product, read_month_sums
+from rainlib.plot.budget import budget_figure
+from rainlib.plot.choice import Choice, choose_box, choose_channels, choose_month
+from rainlib.plot.histogram import histogram_figure, histogram_of
+from rainlib.plot.maps import plot_map, plot_swath, save
+from rainlib.plot.monthly import TOTALS, monthly_figure, offsets_figure
+from rainlib.retrieval.wilheit.budget import error_budget
+from rainlib.sensors import get_instrument
+from rainlib.settings import Settings
+from rainlib.store.root import MERGED, MONTHLY, OFFSETS, Root
+from rainlib.store.selection import read_step
+
+DEFAULT_CHANNEL = "19v"  # every imager has it
+DEFAULT_FREEZING_LEVEL_KM = 4.0
+
+
+class Request(NamedTuple):
+    out: str
+    root: str | None = None
+    kind: str | None = None
+    time: str | None = None
+    platform: str | None = None
+    variable: str | None = None
+    channel: str | None = None
+    at: str | None = None
+    sensor: str | None = None
+    freezing_level: float | None = None
+    config: str | None = None
+
+    @property
+    def url(self) -> str:
+        if self.root is None:
+            raise UsageError("give ROOT; only --kind budget with --sensor or --platform does without")
+        return self.root
+
+
+def draw(request: Request) -> None:
+    kind = request.kind or _implied_kind(request)
+    drawer, options = _KINDS[kind]
+    for name, value in request._asdict().items():
+        if value is not None and name not in ("out", "root", "kind", "platform", "config", *options):
+            raise UsageError(f"--{name.replace('_', '-')} does not apply to --kind {kind}")
+    with access.using(Settings.load(request.config), request.root):
+        drawer(request)
+
+
+def _implied_kind(request: Request) -> str:
+    if request.at is not None:
+        return "histogram"
+    if request.sensor is not None or request.freezing_level is not None:
+        return "budget"
+    if request.channel is not None or request.variable == "offset":
+        return "offsets"
+    of_swath = request.platform and request.variable == "freezing_level"  # Level 2 has it too
+    return "monthly" if request.variable in MONTHLY_VARIABLES and not of_swath else "window"
+
+
+def _window(request: Request) -> None:
+    name = f"l2/{request.platform}" if request.platform else MERGED
+    step = read_step(open_product(request.url, name, chunks=None), request.time, f"{request.url}/{name}.zarr")
+    (plot_swath if request.platform else plot_map)(step, request.variable or "rain_rate", request.out)
+
+
+def _monthly(request: Request) -> None:
+    variables = [_known(request.variable, list(MONTHLY_VARIABLES))] if request.variable else list(TOTALS)
+    choice = _choose(request, variables[0])
+    if not request.variable and not (choice.step["ocean_sample_count"] > 0).any():
+        variables = ["rain_best"]
+    save(monthly_figure(choice.step, variables, choice.title("monthly values in 5° boxes")), request.out)
+
+
+def _offsets(request: Request) -> None:
+    variable = _known(request.variable or "offset", list(OFFSET_VARIABLES))
+    choice = _choose(request, "ocean_sample_count")
+    [channel] = choose_channels(choice.platform, DEFAULT_CHANNEL if request.channel is None else request.channel)
+    step = _offsets_of(request, choice).sel(channel=channel)
+    save(offsets_figure(step, variable, choice.title(f"offsets of {channel}")), request.out)
+
+
+def _histogram(request: Request) -> None:
+    if request.at is None:
+        raise UsageError("--kind histogram needs --at LAT,LON")
+    box = choose_box(request.at)
+    choice = _choose(request, "ocean_sample_count")
+    channels = choose_channels(choice.platform, request.channel)
+    if not choice.step["ocean_sample_count"].isel(lat=box.row, lon=box.column) > 0:
+        raise StoreError(
+            f"{request.url}: {choice.platform.name} has no ocean samples of {choice.month} in the box {box}; "
+            "--variable ocean_sample_count shows where it has"
+        )
+    sums = read_month_sums(request.url, choice.platform.name, choice.month)
+    counts = np.asarray(sums["rate_histogram"])[:, :, box.row, box.column]
+    offsets = _offsets_of(request, choice).isel(lat=box.row, lon=box.column)
+    histograms = [histogram_of(channel, counts, offsets) for channel in channels]
+    save(histogram_figure(histograms, choice.title(f"signed rates in {box}")), request.out)
+
+
+def _budget(request: Request) -> None:
+    if request.sensor and request.platform:
+        raise UsageError("give --sensor or --platform, not both")
+    name, note = request.sensor or request.platform, ""
+    if not name:
+        choice = _choose(request, "ocean_sample_count")
+        name, note = choice.platform.name, choice.platform_note
+    instrument = get_instrument(name)
+    level = DEFAULT_FREEZING_LEVEL_KM if request.freezing_level is None else request.freezing_level
+    budget = error_budget(instrument, level, _budget_settings(request))
+    title = f"{instrument.title}: modelled error of one pixel before offset correction, freezing level {level:g} km"
+    save(budget_figure(budget, f"{title}\n{note}".strip()), request.out)
+
+
+def _budget_settings(request: Request) -> Settings:
+    settings = Settings.load(request.config)
+    if request.root is None or "wilheit" in settings.model_fields_set:
+        return settings
+    return Settings.load(wilheit=Root(request.root).open().settings.get("wilheit"))
+
+
+def _known(variable: str, names: list[str]) -> str:
+    if variable not in names:
+        raise UsageError(f"there is no variable {variable!r} in this kind of picture; choose from {', '.join(names)}")
+    return variable
+
+
+def _choose(request: Request, variable: str) -> Choice:
+    monthly = open_product(request.url, MONTHLY, chunks=None)
+    return choose_month(monthly, request.time, request.platform, variable, f"{request.url}/{MONTHLY}.zarr")
+
+
+def _offsets_of(request: Request, choice: Choice) -> xr.Dataset:
+    offsets = open_product(request.url, OFFSETS, chunks=None)
+    return read_step(offsets, choice.month, f"{request.url}/{OFFSETS}.zarr").sel(platform=choice.platform.name)
+
+
+# What draws each kind, and the options that it takes besides ROOT and --platform.
+_KINDS = {
+    "window": (_window, ("time", "variable")),
+    "monthly": (_monthly, ("time", "variable")),
+    "offsets": (_offsets, ("time", "variable", "channel")),
+    "histogram": (_histogram, ("time", "channel", "at")),
+    "budget": (_budget, ("sensor", "freezing_level")),
+}

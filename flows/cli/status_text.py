@@ -1,0 +1,52 @@
+"""A root's status in words."""
+
+from collections.abc import Iterator, Sequence
+
+from rainlib.pipeline.status import PartlyObserved, Status, StoreStatus
+
+MOST_PERIODS = 5
+
+
+def describe(status: Status) -> Iterator[str]:
+    yield f"{status.root}: origin {status.origin}, format {status.format_version}"
+    if status.simulated:
+        yield "It holds SIMULATED data."
+    if status.unfinished_copy:
+        yield "It is an UNFINISHED copy; repeat the `rainlib copy` that began it."
+    if status.excerpt:
+        yield f"It is an excerpt ({status.excerpt}), so runs cannot extend it."
+    for name, store in status.stores.items():
+        yield from _store(name, store)
+    if status.partly_observed:
+        yield f"Partly observed months: {_months(status.partly_observed)}"
+    yield f"Rejected: {len(status.rejected) or 'none'}"
+    for file in status.rejected:
+        yield f"  {file.url}: {file.reason}"
+    for kept in status.kept:
+        yield f"Kept as it was: {kept.platform} {kept.window}: {kept.reason}"
+
+
+def _store(name: str, store: StoreStatus) -> Iterator[str]:
+    if store.first is None:
+        yield f"{name}: nothing yet"
+        return
+    yield f"{name}: {store.complete} complete, from {store.first} to {store.last}"
+    if store.missing:
+        yield f"  missing, since no granule was found: {_periods(store.missing)}"
+    if store.interrupted:
+        yield f"  unfinished, so the next run redoes them: {_periods(store.interrupted)}"
+
+
+def _months(months: Sequence[PartlyObserved]) -> str:
+    return _some(
+        [f"{item.month} of {item.platform} ({item.windows_observed}/{item.windows} windows)" for item in months]
+    )
+
+
+def _periods(periods: Sequence[tuple[str, str]]) -> str:
+    return _some([first if first == last else f"{first} to {last}" for first, last in periods])
+
+
+def _some(items: Sequence[str]) -> str:
+    more = f" and {len(items) - MOST_PERIODS} more (--json has all)" if len(items) > MOST_PERIODS else ""
+    return ", ".join(items[:MOST_PERIODS]) + more

@@ -1,0 +1,1 @@
+"""What an archive holds, and the swath of one of its windows."""

@@ -1,0 +1,1 @@
+"""URLs, file systems, HTTP, retries, locks and cache folders, and text as people save it."""

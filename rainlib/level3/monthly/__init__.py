@@ -1,0 +1,1 @@
+"""The science of the monthly stores: sums by window, offsets and totals."""

@@ -1,0 +1,1 @@
+"""Gridded fields of the environment, such as ERA5 and OISST."""

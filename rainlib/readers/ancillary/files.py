@@ -1,0 +1,121 @@
+"""Open an ancillary file lazily: classic netCDF, netCDF-4, a zip of either, or a Zarr store."""
+
+import errno
+import io
+import shutil
+import struct
+import tempfile
+import zipfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import IO, Any
+
+import xarray as xr
+
+from rainlib.errors import AccessError, InputError, RainlibError
+from rainlib.io import storage
+from rainlib.io.faults import is_transient
+from rainlib.io.urls import public_url
+from rainlib.store.steps import zarr_store
+
+NETCDF_SUFFIXES = (".nc", ".nc4", ".netcdf", ".cdf")
+BLOCK_BYTES = 2**18  # the least that one request fetches
+COPY_BYTES = 2**24
+MOST_UNPACKED_BYTES = 2**35  # of a compressed member of a zip, which is unpacked to a temporary file
+_ZIP_HEADER = struct.Struct("<26xHH")  # before a member; it ends with the lengths of the two fields that follow
+_LAZY: dict[str, Any] = {"decode_times": False, "decode_timedelta": False, "cache": False}
+
+
+class _Range(io.RawIOBase):
+    """Part of a file, fetched as it is read. A fault of storage stays an ``AccessError``."""
+
+    def __init__(self, url: str, start: int, size: int) -> None:
+        self._url, self._start, self._size, self._at = url, start, size, 0
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = 0) -> int:
+        self._at = max((0, self._at, self._size)[whence] + offset, 0)
+        return self._at
+
+    def readinto(self, buffer: Any) -> int:
+        count = min(len(buffer), self._size - self._at)
+        if count <= 0:
+            return 0
+        data = storage.read_bytes(self._url, self._start + self._at, self._start + self._at + count)
+        buffer[: len(data)] = data
+        self._at += len(data)
+        return len(data)
+
+
+def is_zarr(url: str) -> bool:
+    name = url.rstrip("/").rpartition("/")[2].lower()
+    return name.endswith(".zarr") or ".zarr-" in name
+
+
+@contextmanager
+def open_datasets(url: str, size: int) -> Iterator[list[xr.Dataset]]:
+    """A file's datasets, unpacked and masked, with raw times. What goes wrong in reading them names the file."""
+    try:
+        with ExitStack() as stack:
+            yield _open(url, size, stack)
+    except (RainlibError, MemoryError):
+        raise
+    except Exception as error:  # the netCDF, zip and Zarr libraries raise many kinds on damaged content
+        detail = str(error).strip().partition("\n")[0] or type(error).__name__
+        remote_fault = is_zarr(url) and (isinstance(error, OSError) or is_transient(error))
+        if remote_fault or getattr(error, "errno", None) in (errno.ENOSPC, errno.EIO, errno.ENOMEM):
+            raise AccessError(f"{public_url(url)}: could not be read ({detail})") from error
+        raise InputError(public_url(url), f"unusable as ancillary input ({detail})") from error
+
+
+def _open(url: str, size: int, stack: ExitStack) -> list[xr.Dataset]:
+    if is_zarr(url):
+        return [storage.with_retries(lambda: _open_zarr(url), url)]
+    file = stack.enter_context(io.BufferedReader(_Range(url, 0, size), BLOCK_BYTES))
+    if file.peek(2)[:2] != b"PK":
+        fs, path = storage.filesystem(url)
+        return [_netcdf(file, path if storage.is_local(fs) else None, stack)]
+    archive = stack.enter_context(zipfile.ZipFile(file))
+    members = [one for one in archive.infolist() if one.filename.lower().endswith(NETCDF_SUFFIXES)]
+    datasets = []
+    for member in (one for one in members if not one.filename.startswith("__MACOSX")):
+        if member.compress_type == zipfile.ZIP_STORED:
+            file.seek(member.header_offset)
+            start = member.header_offset + _ZIP_HEADER.size + sum(_ZIP_HEADER.unpack(file.read(_ZIP_HEADER.size)))
+            datasets.append(_netcdf(io.BufferedReader(_Range(url, start, member.file_size), BLOCK_BYTES), None, stack))
+        elif member.file_size > MOST_UNPACKED_BYTES:
+            raise ValueError(f"{member.filename} unpacks to more than {MOST_UNPACKED_BYTES} bytes")
+        else:
+            path = _spool(archive.open(member), stack)
+            datasets.append(_netcdf(stack.enter_context(io.FileIO(path)), path, stack))
+    return datasets
+
+
+def _open_zarr(url: str) -> xr.Dataset:
+    store: Any = zarr_store(url, True)
+    try:
+        return xr.open_dataset(store, engine="zarr", consolidated=True, **_LAZY)
+    except (KeyError, ValueError):
+        return xr.open_dataset(store, engine="zarr", consolidated=False, **_LAZY)
+
+
+def _netcdf(file: Any, path: str | None, stack: ExitStack) -> xr.Dataset:
+    magic = file.read(4)
+    file.seek(0)
+    if magic == b"\x89HDF":
+        return stack.enter_context(xr.open_dataset(path or file, engine="h5netcdf", phony_dims="sort", **_LAZY))
+    if magic in (b"CDF\x01", b"CDF\x02"):  # mapped from disk, so that only the steps in use are read
+        return stack.enter_context(xr.open_dataset(path or _spool(file, stack), engine="scipy", **_LAZY))
+    raise ValueError({b"": "it is empty", b"GRIB": "it is GRIB; download it as netCDF"}.get(magic, "it is not netCDF"))
+
+
+def _spool(file: IO[bytes], stack: ExitStack) -> str:
+    copy = stack.enter_context(tempfile.NamedTemporaryFile(suffix=".nc"))  # noqa: SIM115 - the stack closes it
+    shutil.copyfileobj(file, copy, COPY_BYTES)
+    copy.flush()
+    return copy.name

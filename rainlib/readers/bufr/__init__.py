@@ -1,0 +1,1 @@
+"""Sounders in BUFR."""

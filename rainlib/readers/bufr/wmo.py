@@ -1,0 +1,108 @@
+"""AMSU-A, AMSU-B and MHS in WMO BUFR. An AMSU-A file is a companion of the sounder on the same satellite."""
+
+import io
+from collections import defaultdict
+from typing import BinaryIO
+
+import numpy as np
+import xarray as xr
+
+from rainlib.errors import InputError
+from rainlib.readers import limits
+from rainlib.readers.bufr.messages import START, atovs_messages
+from rainlib.readers.bufr.noise import noisy_scans
+from rainlib.readers.bufr.views import AMSUA, Sensor, Views, views_by_source
+from rainlib.readers.identity import Identity
+from rainlib.readers.sounder_swath import identity_of, in_period, sounder_swath
+
+TITLE = "AMSU-A, AMSU-B or MHS in WMO BUFR"
+PRODUCT, COMPANION_PRODUCT = "BUFR", "AMSUA-BUFR"
+SATELLITES = {  # WMO common code table C-5: the name, and the platform if there is one
+    3: ("Metop-B", "metopb_mhs"),
+    4: ("Metop-A", "metopa_mhs"),
+    5: ("Metop-C", "metopc_mhs"),
+    206: ("NOAA-15", "noaa15_amsub"),
+    207: ("NOAA-16", "noaa16_amsub"),
+    208: ("NOAA-17", "noaa17_amsub"),
+    209: ("NOAA-18", "noaa18_mhs"),
+    223: ("NOAA-19", "noaa19_mhs"),
+    784: ("Aqua", None),
+}
+SCAN_DURATION = 0.75  # of the period: AMSU-A looks at the Earth for 6 of its 8 s
+
+
+def recognises(head: bytes) -> bool:
+    """A bulletin's heading may come before the first message."""
+    return START.search(head) is not None
+
+
+def identify(file: BinaryIO, name: str) -> Identity | None:
+    """No header speaks for the whole file, so every message is decoded."""
+    limits.check_stored(name, file.seek(0, io.SEEK_END))
+    file.seek(0)
+    swath = read(file, name)
+    if swath is None:
+        return None
+    return identity_of(swath.attrs["platform"], swath["scan_time"].values, swath.attrs["product"], "")
+
+
+def read(file: BinaryIO, name: str) -> xr.Dataset | None:
+    sources: dict[tuple[int, Sensor], list[Views]] = defaultdict(list)
+    for message in atovs_messages(file.read(), name):
+        for source, views in views_by_source(message).items():
+            sources[source].append(views)
+    if not sources:
+        return None
+    if len(sources) > 1:
+        held = ", ".join(sorted(_title(*source) for source in sources))
+        raise InputError(name, f"it mixes {held}; split it into one file for each satellite and instrument")
+    (satellite, sensor), parts = sources.popitem()
+    platform = _platform(satellite, sensor, name)
+    views = Views(*map(np.concatenate, zip(*parts, strict=True)))
+    return _swath(views.take(in_period(views.time, name)), sensor, platform, name)
+
+
+def _title(satellite: int, sensor: Sensor) -> str:
+    carrier = SATELLITES[satellite][0] if satellite in SATELLITES else f"WMO satellite {satellite}"
+    return f"{sensor.title} of {carrier}"
+
+
+def _platform(satellite: int, sensor: Sensor, name: str) -> str:
+    if satellite not in SATELLITES:
+        raise InputError(name, f"it holds {_title(satellite, sensor)}, which is not a known platform")
+    _, platform = SATELLITES[satellite]
+    if platform is None:
+        raise InputError(name, f"it holds {_title(satellite, sensor)}, which has no AMSU-B or MHS to accompany")
+    return platform
+
+
+def _swath(views: Views, sensor: Sensor, platform: str, name: str) -> xr.Dataset:
+    views = views.take(np.argsort(np.isfinite(views.tb).sum(axis=1), kind="stable"))  # the fullest copy is placed last
+    time, scan = np.unique(_scan_times(views, sensor), return_inverse=True)
+
+    def placed(values: np.ndarray) -> np.ndarray:
+        plane = np.full((time.size, sensor.pixels), np.nan, np.float32)
+        plane[scan, views.pixel] = values
+        return plane
+
+    channels = {channel: placed(values) for channel, values in zip(sensor.channels, views.tb.T, strict=True)}
+    if sensor != AMSUA:
+        for channel, tb in channels.items():
+            tb[noisy_scans(tb, channel)] = np.nan
+    identity = identity_of(platform, time, COMPANION_PRODUCT if sensor == AMSUA else PRODUCT, "")
+    return sounder_swath(name, identity, channels, time, (placed(views.lat), placed(views.lon), placed(views.angle)))
+
+
+def _scan_times(views: Views, sensor: Sensor) -> np.ndarray:
+    """For each view, the time of the first view of its scan.
+
+    Some producers time each view and others each scan, and line numbers start again with each orbit or pass. So a
+    scan is a run of views of one line number that advance across the swath without a pause.
+    """
+    order = np.lexsort((views.pixel, views.time, views.line))
+    time, line, pixel = views.time[order], views.line[order], views.pixel[order]
+    pause = np.diff(time) / np.timedelta64(1, "s") > SCAN_DURATION * sensor.period_s
+    starts = np.r_[True, (np.diff(line) != 0) | (np.diff(pixel) < 0) | pause]
+    first = np.empty_like(time)
+    first[order] = time[starts][np.cumsum(starts) - 1]
+    return first

@@ -1,0 +1,1 @@
+"""Imagers in HDF4."""

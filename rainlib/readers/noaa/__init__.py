@@ -1,0 +1,1 @@
+"""NOAA's own formats."""

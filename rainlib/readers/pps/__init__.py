@@ -1,0 +1,1 @@
+"""NASA PPS Level 1, in HDF5 or netCDF-4."""

@@ -1,0 +1,1 @@
+"""Rain to validate against."""
