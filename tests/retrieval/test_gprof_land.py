@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from rainlib.environment import SurfaceType
 from rainlib.readers.table.pixels import read_table
 from rainlib.retrieval.gprof import land, land_screens
-from rainlib.retrieval.gprof.land_relations import CHANNELS, View
+from rainlib.retrieval.gprof.land_relations import CHANNELS, LandPixels
 from rainlib.retrieval.quality import Quality
 from rainlib.retrieval.scene import Scene
 from rainlib.sensors import get_instrument
@@ -102,7 +102,7 @@ def test_gaps_are_not_filled_across_a_break_or_from_missing_pixels():
 
 @given(st.lists(st.floats(50, 330), min_size=8, max_size=8), st.sampled_from(RELATIONS))
 def test_any_temperatures_give_a_possible_answer(values, relation):
-    view = View(*np.array(values, np.float32).reshape(len(CHANNELS) + 1, 1))
+    view = LandPixels(*np.array(values, np.float32).reshape(len(CHANNELS) + 1, 1))
     for surface in land.SURFACES:
         rain = land.pixel_rain(view, surface, relation, land.shipped_fit())
         assert 0 <= rain.convective_rate <= rain.rate < 150

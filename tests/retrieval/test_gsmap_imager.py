@@ -9,7 +9,8 @@ from rainlib import Settings, retrieve
 from rainlib.environment import SurfaceType
 from rainlib.forward import Hydrometeors, Sea, channel_temperature, environment_atmosphere
 from rainlib.readers.registry import read_granule
-from rainlib.retrieval.gsmap import lookup, tables
+from rainlib.retrieval.common import lookup
+from rainlib.retrieval.gsmap import tables
 from rainlib.retrieval.gsmap.background import onset_cloud, rain_free
 from rainlib.retrieval.gsmap.scattering import first_guess, inhomogeneity, scattering_estimate
 from rainlib.retrieval.quality import Quality

@@ -4,7 +4,8 @@ import numpy as np
 from scipy import ndimage
 from scipy.interpolate import RegularGridInterpolator, make_interp_spline
 
-from rainlib.retrieval.gsmap import lookup, sounder_lookup
+from rainlib.retrieval.common import lookup
+from rainlib.retrieval.gsmap import sounder_lookup
 
 N, AXES = 100, (3, 4, 5)
 RATES = np.array([0, 0.5, 1, 2, 5, 10.0])

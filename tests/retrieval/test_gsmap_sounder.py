@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 
 from rainlib import open_archive, retrieve
 from rainlib.environment import SurfaceType
+from rainlib.retrieval.common.profiles import KINDS, parametric_profile
 from rainlib.retrieval.gsmap import profiles, sounder
 from rainlib.retrieval.gsmap.sounder_tables import beam_filling, sounder_tables
 from rainlib.retrieval.quality import Quality
@@ -89,7 +90,7 @@ def test_no_edge_of_a_table_shows():
 
 def test_profiles_with_more_ice_give_less_rain():
     usual = profiles.profiles_of(Settings.load().gsmap)
-    deep = usual | {("land", kind): profiles.parametric_profile(kind, 9, 0.1) for kind in profiles.KINDS}
+    deep = usual | {("land", kind): parametric_profile(kind, 9, 0.1) for kind in KINDS}
     less, more = (
         sounder_tables(get_instrument("mhs"), False, each)["scattering"][5, 0, 120, 0] for each in (deep, usual)
     )

@@ -83,7 +83,7 @@ def test_the_ocean_is_recovered_between_the_nodes(name):
     for zenith, tb in zip(
         angles, ocean.ice_free_tb(instrument, sea, wind, vapour, cloud, angles).swapaxes(0, 1), strict=True
     ):
-        view = ocean.View(sea, wind, np.full(60, zenith))
+        view = ocean.SeaConditions(sea, wind, np.full(60, zenith))
         found = ocean.vapour_and_cloud(instrument, view, tb[:, 0], tb[:, 1])
         errors = np.array([*found, *ocean.cloud_base(instrument, view, *found)]) - [vapour, cloud, *tb.T[2:]]
         assert (np.sqrt((errors**2).mean(axis=1)) < [1.5, 0.035, 1.2, 1.2]).all()

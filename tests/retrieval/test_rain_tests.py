@@ -7,8 +7,8 @@ import xarray as xr
 from rainlib import Settings, retrieve
 from rainlib.errors import UsageError
 from rainlib.forward import Hydrometeors, Sea, channel_temperature, environment_atmosphere
+from rainlib.retrieval.common.screens import liquid_water_path, possible_rain
 from rainlib.retrieval.rain_tests import RAIN_TESTS, classify_rain
-from rainlib.retrieval.screens import liquid_water_path, possible_rain
 from rainlib.sensors import get_instrument
 from tests.retrieval.scenes import AMAZON, CLEAR_SEA, RAINING_SEA, STORM_LAND, showers, swath_of, without
 

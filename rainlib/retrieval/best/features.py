@@ -6,10 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from rainlib.environment import SurfaceType
-from rainlib.retrieval.gsmap.background import modelled
-from rainlib.retrieval.gsmap.tables import moist_column, pct37
+from rainlib.retrieval.common.clear_sky import moist_column, rain_free_tb
+from rainlib.retrieval.common.screens import frost_scattering, pct37, sand_scattering
 from rainlib.retrieval.scene import Scene
-from rainlib.retrieval.screens import frost_scattering, sand_scattering
 from rainlib.swath import pct89
 
 # All ours. A departure in kelvin enters as asinh(departure / scale): linear near zero, logarithmic in heavy rain.
@@ -21,7 +20,7 @@ BANDS = ("10", "19", "22", "37", "89")
 
 
 @dataclass(frozen=True)
-class View:
+class ObservedPixels:
     """Pixels in a row: their kelvins by channel, those of the clear sky, and their environment."""
 
     tb: Mapping[str, np.ndarray]
@@ -67,10 +66,10 @@ class Form:
         rows = scene.swath["tb"].values.reshape(-1, len(names)).take(index, axis=0)
         return np.logical_and.reduce([np.isfinite(rows[:, names.index(name)]) for name in self.channels])
 
-    def features(self, view: View) -> np.ndarray:
+    def features(self, pixels: ObservedPixels) -> np.ndarray:
         """On (feature, pixel)."""
-        air = [view.freezing_level, view.water_vapour / moist_column(view.freezing_level)]
-        return np.array(air + (_over_ocean if self.surface == "ocean" else _over_land)(view, self.bands), np.float32)
+        air = [pixels.freezing_level, pixels.water_vapour / moist_column(pixels.freezing_level)]
+        return np.array(air + (_over_ocean if self.surface == "ocean" else _over_land)(pixels, self.bands), np.float32)
 
 
 # A pixel gets the first form of its surface whose channels it has.
@@ -87,37 +86,39 @@ FORMS = {
 }
 
 
-def view_of(scene: Scene, index: np.ndarray) -> View:
-    """The view of unscreened pixels at flat indices."""
+def observed_pixels(scene: Scene, index: np.ndarray) -> ObservedPixels:
+    """The unscreened pixels at flat indices."""
     names, around = scene.instrument.channel_names, scene.environment
     tb = scene.swath["tb"].values.reshape(-1, len(names)).take(index, axis=0).T
-    clear = modelled(scene, index, np.zeros(index.size, np.float32))
+    clear = rain_free_tb(scene, index, np.zeros(index.size, np.float32))
     fields = around.freezing_level, around.water_vapour, around.wind_speed, around.air_temperature
-    return View(
+    return ObservedPixels(
         dict(zip(names, tb, strict=True)), dict(zip(names, clear, strict=True)), *(f.take(index) for f in fields)
     )
 
 
-def _over_ocean(view: View, bands: tuple[str, ...]) -> list[np.ndarray]:
+def _over_ocean(pixels: ObservedPixels, bands: tuple[str, ...]) -> list[np.ndarray]:
     """Wind, each band's optical depth, the warming under 30 GHz, and the scattering above it."""
-    kelvins = [view.departure(f"{band}v") for band in bands if band in ("10", "19", "22")]
+    kelvins = [pixels.departure(f"{band}v") for band in bands if band in ("10", "19", "22")]
     kelvins += [
-        -pct(view.departure(f"{band}v"), view.departure(f"{band}h"))
+        -pct(pixels.departure(f"{band}v"), pixels.departure(f"{band}h"))
         for band, pct in (("37", pct37), ("89", pct89))
         if band in bands
     ]
-    depths = [view.depth(band) for band in bands if band != "22"]
-    return [view.wind_speed, *depths, *(np.arcsinh(values / DEPARTURE_K) for values in kelvins)]
+    depths = [pixels.depth(band) for band in bands if band != "22"]
+    return [pixels.wind_speed, *depths, *(np.arcsinh(values / DEPARTURE_K) for values in kelvins)]
 
 
-def _over_land(view: View, bands: tuple[str, ...]) -> list[np.ndarray]:
-    """The ground's warmth and polarisation, contrasts between bands, and the fall of the 89 GHz PCT."""
-    tb, clear = view.tb, view.clear
+def _over_land(pixels: ObservedPixels, bands: tuple[str, ...]) -> list[np.ndarray]:
+    """The ground's temperature and polarisation, contrasts between bands, and the fall of the 89 GHz PCT."""
+    tb, clear = pixels.tb, pixels.clear
     ground = np.minimum(pct89(clear["89v"], clear["89h"]), tb["22v"] - sand_scattering(tb["19v"], tb["19h"]))
-    fall = ground - frost_scattering(view.air_temperature) - pct89(tb["89v"], tb["89h"])
-    contrasts = [view.departure(first) - view.departure(second) for first, second in CONTRASTS if first[:2] in bands]
+    fall = ground - frost_scattering(pixels.air_temperature) - pct89(tb["89v"], tb["89h"])
+    contrasts = [
+        pixels.departure(first) - pixels.departure(second) for first, second in CONTRASTS if first[:2] in bands
+    ]
     return [
-        np.arcsinh(view.departure("19v") / DEPARTURE_K),
-        *(np.arcsinh(view.polarisation(band) / POLARISATION_K) for band in bands if band != "22"),
+        np.arcsinh(pixels.departure("19v") / DEPARTURE_K),
+        *(np.arcsinh(pixels.polarisation(band) / POLARISATION_K) for band in bands if band != "22"),
         *(np.arcsinh(values / CONTRAST_K) for values in (*contrasts, fall)),
     ]

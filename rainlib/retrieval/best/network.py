@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from rainlib.errors import UsageError
-from rainlib.retrieval.best.features import BANDS, FORMS, Form, View
+from rainlib.retrieval.best.features import BANDS, FORMS, Form, ObservedPixels
+from rainlib.retrieval.common.error_model import LOGIT_LIMIT
 from rainlib.sensors import get_instrument
 
 FORMAT = "rainlib best estimate 1"
 FEATURE_LIMIT = 5.0  # standard deviations; beyond them a feature says no more
-LOGIT_LIMIT = 30.0  # keeps exp() inside float32
 LOG_RATE_LIMIT = 3.2  # 25 mm/h: heavier rain is left to the physical retrievals
 LEAST_PROBABILITY = 0.25  # ours: under it the rate is exactly zero
 LEAST_SIGMA_MM_H = 0.01
@@ -109,4 +109,4 @@ def _network(form: Form, entry: Any) -> Network:
 def _feature_count(form: Form) -> int:
     nothing = np.empty(0)
     tb = {band + side: nothing for band in BANDS for side in "vh"}
-    return len(form.features(View(tb, tb, nothing, nothing, nothing, nothing)))
+    return len(form.features(ObservedPixels(tb, tb, nothing, nothing, nothing, nothing)))

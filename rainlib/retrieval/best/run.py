@@ -5,12 +5,10 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from rainlib.retrieval.algorithm import Estimate
-from rainlib.retrieval.best.consensus import consensus, heavy_rate
-from rainlib.retrieval.best.features import view_of
-from rainlib.retrieval.best.footprints import footprint_gain, gain_coefficients
+from rainlib.retrieval.best.features import observed_pixels
 from rainlib.retrieval.best.network import LEAST_PROBABILITY, Network, Result, mixture, shipped_networks
-from rainlib.retrieval.best.transfer import carry_over
-from rainlib.retrieval.gsmap.storms import ramp
+from rainlib.retrieval.best.transfer import carry_over, footprint_gain, gain_coefficients
+from rainlib.retrieval.common.lookup import ramp
 from rainlib.retrieval.quality import NOT_RETRIEVED, Quality, flag
 from rainlib.retrieval.registry import ALGORITHMS
 from rainlib.retrieval.scene import Scene
@@ -23,6 +21,11 @@ POSSIBLE = 0.04  # the algorithms' mean probability under which a pixel is dry w
 HEAVY_MM_H = (12.0, 25.0)  # physical rates over which they take over, since the matchups stop at 20 mm/h
 UNMATCHED_WIDENING = 1.2  # of the uncertainty on sounders, coasts and deserts
 CARRIED_WIDENING = 1.1  # of the uncertainty on an imager other than the one that was matched
+
+WEIGHTS = {"mspps": 0.25}  # ours, and 1 for the others: it gives no rate between 0 and 1 mm/h
+# The six-channel error models explain under a third of a pixel's difference from the radar (docs/accuracy.md).
+WIDENINGS = {"wilheit": 3.3}
+MOST_OVER_GPROF = 1.5  # ours: without 10 GHz, gsmap can read 50 mm/h under deep ice where the radar finds 5
 
 
 def best_estimate(
@@ -43,6 +46,29 @@ def best_estimate(
         _refine(scene, estimates, result, networks)
     rate, uncertainty, probability = result.reshape(3, *scene.shape)
     return Estimate(rate, uncertainty, probability, _quality(scene, estimates, rate))
+
+
+def consensus(estimates: Mapping[str, Estimate], block: slice) -> np.ndarray:
+    """The weighted mean rate, uncertainty and probability on (3, pixel) of a run of flat pixels; NaN without a rate.
+
+    The algorithms see the same radiances, so their errors count as shared.
+    """
+    sums = np.zeros((4, block.stop - block.start), np.float32)
+    for name, estimate in estimates.items():
+        weight = WEIGHTS.get(name, 1.0)
+        planes = [plane.reshape(-1)[block] for plane in (estimate.rate, estimate.uncertainty, estimate.probability)]
+        factors = weight, weight * WIDENINGS.get(name, 1.0), weight
+        for total, plane, factor in zip(sums[:3], planes, factors, strict=True):
+            total += factor * np.fmax(plane, 0)  # NaN counts as 0
+        sums[3] += np.float32(weight) * ~np.isnan(planes[0])
+    with np.errstate(invalid="ignore"):
+        return sums[:3] / sums[3]
+
+
+def heavy_rate(estimates: Mapping[str, Estimate], index: np.ndarray) -> np.ndarray:
+    """The larger rate of the two algorithms that do not saturate in a storm's core, at flat indices."""
+    gsmap, gprof = (estimates[name].rate.take(index) for name in ("gsmap", "gprof"))
+    return np.nan_to_num(np.fmax(gprof, np.fmin(gsmap, MOST_OVER_GPROF * gprof)))
 
 
 def _blocks(size: int) -> list[slice]:
@@ -75,7 +101,7 @@ def _fitted(scene: Scene, index: np.ndarray, network: Network, physical: np.ndar
 
 def predict(scene: Scene, index: np.ndarray, network: Network) -> tuple[np.ndarray, np.ndarray]:
     """A network's probability and raining rate at flat indices, from what its own imager would have seen."""
-    features = network.form.features(view_of(scene, index))
+    features = network.form.features(observed_pixels(scene, index))
     return network.predict(carry_over(features, network.form, scene.instrument, get_instrument(network.sensor)))
 
 

@@ -9,7 +9,6 @@ import xarray as xr
 
 from rainlib.retrieval.gprof import search
 from rainlib.retrieval.gprof.signals import CHANNELS, signals
-from rainlib.retrieval.liu.table import HDF5_SIGNATURE
 from rainlib.sensors import Instrument, get_instrument
 
 PATHS = ("rain_water_path", "cloud_water_path", "ice_water_path")
@@ -69,7 +68,7 @@ class Database:
 
 def parse_database(content: bytes) -> Database:
     """The database in a netCDF-4 file, which docs/algorithms/gprof.md describes."""
-    if not content.startswith(HDF5_SIGNATURE):
+    if not content.startswith(b"\x89HDF"):
         raise ValueError("not a netCDF-4 file; make one with `rainlib calibrate database`")
     with xr.open_dataset(io.BytesIO(content), engine="h5netcdf") as dataset:
         if "instrument" not in dataset.attrs:

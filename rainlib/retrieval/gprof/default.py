@@ -7,11 +7,11 @@ import numpy as np
 
 from rainlib.forward import Microphysics, Sea, channel_temperature, environment_atmosphere
 from rainlib.forward.cache import cached
+from rainlib.retrieval.common.clear_sky import WIND_M_S, moist_column, surface_temperature
 from rainlib.retrieval.gprof import clouds
 from rainlib.retrieval.gprof.clouds import CELL_KM, CELLS, Climate
 from rainlib.retrieval.gprof.database import Database, compared_channels
 from rainlib.retrieval.gprof.signals import CHANNELS
-from rainlib.retrieval.gsmap.tables import WIND_M_S, moist_column, surface_temperature
 from rainlib.sensors import Instrument
 
 LEVELS_KM = (0.5, 1.5, 2.5, 3.5, 4.5, 5.5)

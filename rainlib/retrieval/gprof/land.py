@@ -12,17 +12,15 @@ import numpy as np
 from rainlib.environment import SurfaceType
 from rainlib.environment.screens import SNOW_AIR_K
 from rainlib.retrieval.algorithm import Estimate
+from rainlib.retrieval.common.error_model import DESERT_WIDENING, rain_uncertainty
+from rainlib.retrieval.common.screens import GROUND, SHORE
 from rainlib.retrieval.gprof import land_relations as relations
 from rainlib.retrieval.gprof import land_screens as screens
-from rainlib.retrieval.gprof.land_relations import CHANNELS, View
-from rainlib.retrieval.liu.run import DESERT_WIDENING, rain_uncertainty
+from rainlib.retrieval.gprof.land_relations import CHANNELS, LandPixels
 from rainlib.retrieval.quality import Quality, flag
 from rainlib.retrieval.scene import Scene
 
-SURFACES = {
-    "ground": (SurfaceType.LAND, SurfaceType.DESERT),
-    "shore": (SurfaceType.COAST, SurfaceType.INLAND_WATER),
-}
+SURFACES = {"ground": GROUND, "shore": SHORE}
 SIGNALS = {
     "ground": (relations.ground_index, relations.ground_predictors),
     "shore": (relations.shore_index, relations.shore_predictors),
@@ -71,8 +69,8 @@ def estimate(scene: Scene, relation: str, fit: Fit) -> Estimate:
         mask = scene.over(*types)
         everywhere = np.flatnonzero(mask)
         for start in range(0, everywhere.size, BLOCK_PIXELS):
-            at, view = gather(scene, everywhere[start : start + BLOCK_PIXELS])
-            rain = pixel_rain(view, surface, relation, fit)
+            at, pixels = gather(scene, everywhere[start : start + BLOCK_PIXELS])
+            rain = pixel_rain(pixels, surface, relation, fit)
             for plane, values in zip((rate, convective, probability, gaps), rain, strict=True):
                 plane.reshape(-1)[at] = values
         quality |= flag(mask & np.isnan(rate), Quality.MISSING_CHANNELS)
@@ -84,32 +82,32 @@ def estimate(scene: Scene, relation: str, fit: Fit) -> Estimate:
     return Estimate(rate, uncertainty, probability, quality, {"convective_share": share})
 
 
-def gather(scene: Scene, at: np.ndarray) -> tuple[np.ndarray, View]:
+def gather(scene: Scene, at: np.ndarray) -> tuple[np.ndarray, LandPixels]:
     """Those of the flat indices whose pixels have every channel, and their temperatures."""
     names = scene.instrument.channel_names
     scan, pixel = np.divmod(at, scene.shape[1])
     tb = scene.swath["tb"].values[scan, pixel].T[[names.index(name) for name in CHANNELS]]
     whole = np.isfinite(tb.sum(axis=0))
-    view = View(*(*tb, scene.environment.air_temperature[scan, pixel]))
-    return (at, view) if whole.all() else (at[whole], view.only(whole))
+    pixels = LandPixels(*(*tb, scene.environment.air_temperature[scan, pixel]))
+    return (at, pixels) if whole.all() else (at[whole], pixels.only(whole))
 
 
-def pixel_rain(view: View, surface: str, relation: str, fit: Fit) -> Rain:
+def pixel_rain(pixels: LandPixels, surface: str, relation: str, fit: Fit) -> Rain:
     """Detect, screen, and give the raining pixels a rate."""
     index_of, predictors_of = SIGNALS[surface]
-    index = index_of(view)
-    chance = relations.logistic(predictors_of(view, index), fit.odds[surface])
-    wet, doubtful = _detect(view, index, chance, surface, relation)
+    index = index_of(pixels)
+    chance = relations.logistic(predictors_of(pixels, index), fit.odds[surface])
+    wet, doubtful = _detect(pixels, index, chance, surface, relation)
     at = np.flatnonzero(wet & ~doubtful)
     rate, convective = np.zeros_like(index), np.zeros_like(index)
-    amount, share = relations.blended_rate(view.only(at), fit.rates, fit.convection)
+    amount, share = relations.blended_rate(pixels.only(at), fit.rates, fit.convection)
     rate[at] = amount * chance[at] if relation == "blend" else screens.index_rate(index[at])
     convective[at] = share * rate[at]
     return Rain(rate, convective, np.where(index > LEAST_INDEX_K, chance, np.minimum(chance, LIKELY)), wet & doubtful)
 
 
 def _detect(
-    view: View, index: np.ndarray, chance: np.ndarray, surface: str, relation: str
+    pixels: LandPixels, index: np.ndarray, chance: np.ndarray, surface: str, relation: str
 ) -> tuple[np.ndarray, np.ndarray]:
     """Where there is a sign of rain, and where the ground may have made it.
 
@@ -119,8 +117,8 @@ def _detect(
     likely = (chance > LIKELY) & (index > LEAST_INDEX_K)
     if surface == "shore":
         return likely, np.zeros_like(likely)
-    snow = screens.snow(view.v22, view.v85) & (view.air < SNOW_AIR_K)
-    arid = screens.desert(view.v19, view.h19) | screens.semi_arid(view.v19, view.h19, view.v85)
+    snow = screens.snow(pixels.v22, pixels.v85) & (pixels.air < SNOW_AIR_K)
+    arid = screens.desert(pixels.v19, pixels.h19) | screens.semi_arid(pixels.v19, pixels.h19, pixels.v85)
     if relation == "blend":
         return likely, snow | (arid & (chance < SURE))
     return index > screens.RAINING_INDEX_K, snow | arid

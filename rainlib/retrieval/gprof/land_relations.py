@@ -10,9 +10,8 @@ from typing import Self
 import numpy as np
 from scipy.special import expit
 
+from rainlib.retrieval.common.screens import frost_scattering, pct37
 from rainlib.retrieval.gprof.land_screens import scattering_index
-from rainlib.retrieval.liu.signals import PCT37_WEIGHT
-from rainlib.retrieval.screens import frost_scattering
 from rainlib.swath import pct89
 
 CHANNELS = ("19v", "19h", "22v", "37v", "37h", "89v", "89h")
@@ -29,7 +28,7 @@ CORE_SLOPE = 0.25  # mm/h per K of PCT85 below that
 
 
 @dataclass(frozen=True)
-class View:
+class LandPixels:
     """Pixels in a row: the temperatures of ``CHANNELS`` and of the air, in kelvin."""
 
     v19: np.ndarray
@@ -46,7 +45,7 @@ class View:
 
     @property
     def pct37(self) -> np.ndarray:
-        return self.v37 + PCT37_WEIGHT * (self.v37 - self.h37)
+        return pct37(self.v37, self.h37)
 
     @property
     def pct85(self) -> np.ndarray:
@@ -57,26 +56,32 @@ class View:
         return np.clip(self.v85 - self.h85, 0, OPEN_WATER_85_POLARISATION_K)
 
 
-def ground_index(view: View) -> np.ndarray:
+def ground_index(pixels: LandPixels) -> np.ndarray:
     """The scattering index of eq. 3."""
-    return scattering_index(view.v19, view.v22, view.v85)
+    return scattering_index(pixels.v19, pixels.v22, pixels.v85)
 
 
-def shore_index(view: View) -> np.ndarray:
+def shore_index(pixels: LandPixels) -> np.ndarray:
     """PCT37 - PCT85: a scattering index that hardly depends on the share of water in view."""
-    return view.pct37 - view.pct85
+    return pixels.pct37 - pixels.pct85
 
 
-def ground_predictors(view: View, index: np.ndarray) -> list[np.ndarray]:
+def ground_predictors(pixels: LandPixels, index: np.ndarray) -> list[np.ndarray]:
     """Rain scatters, is colder than the air, and hides polarised ground. Sand scatters at 37 GHz too."""
-    frost = frost_scattering(view.air)
-    return [index - frost, view.air - view.v85, view.v37 - view.h37, view.v19 - view.h19, view.v19 - view.v37]
+    frost = frost_scattering(pixels.air)
+    return [
+        index - frost,
+        pixels.air - pixels.v85,
+        pixels.v37 - pixels.h37,
+        pixels.v19 - pixels.h19,
+        pixels.v19 - pixels.v37,
+    ]
 
 
-def shore_predictors(view: View, index: np.ndarray) -> list[np.ndarray]:
+def shore_predictors(pixels: LandPixels, index: np.ndarray) -> list[np.ndarray]:
     """The same signs, in quantities that do not compare footprints of very different sizes across a shore."""
-    frost = frost_scattering(view.air)
-    return [index - frost, ICE_FREE_PCT_K - view.pct85, view.air - MILD_AIR_K, view.v37 - view.h37]
+    frost = frost_scattering(pixels.air)
+    return [index - frost, ICE_FREE_PCT_K - pixels.pct85, pixels.air - MILD_AIR_K, pixels.v37 - pixels.h37]
 
 
 def logistic(predictors: Sequence[np.ndarray], odds: Sequence[float]) -> np.ndarray:
@@ -84,20 +89,20 @@ def logistic(predictors: Sequence[np.ndarray], odds: Sequence[float]) -> np.ndar
     return expit(odds[0] + sum(c / UNIT_K * x for c, x in zip(odds[1:], predictors, strict=True)))
 
 
-def convective_probability(view: View, odds: Sequence[float]) -> np.ndarray:
+def convective_probability(pixels: LandPixels, odds: Sequence[float]) -> np.ndarray:
     """Stratiform snow lies flat and polarises 85 GHz. Graupel tumbles, and in quantity scatters far more."""
-    return logistic([view.polarisation85, np.maximum(DEEP_PCT_K - view.pct85, 0)], [*odds, DEEP_ODDS])
+    return logistic([pixels.polarisation85, np.maximum(DEEP_PCT_K - pixels.pct85, 0)], [*odds, DEEP_ODDS])
 
 
-def blended_rate(view: View, rates: Sequence[float], odds: Sequence[float]) -> tuple[np.ndarray, np.ndarray]:
+def blended_rate(pixels: LandPixels, rates: Sequence[float], odds: Sequence[float]) -> tuple[np.ndarray, np.ndarray]:
     """The rate in mm/h given that it rains, and its convective share.
 
     With x = tanh((280 K - PCT85) / 50 K), stratiform rain is r0 + r1 x, and convective rain is r0 + r2 x plus
     0.25 mm/h for each kelvin of PCT85 under 130 K. They are weighted by the probability of convection.
     """
-    pct = view.pct85
+    pct = pixels.pct85
     ice = np.tanh(np.maximum(ICE_FREE_PCT_K - pct, 0) / SATURATING_FALL_K)
-    chance = convective_probability(view, odds)
+    chance = convective_probability(pixels, odds)
     convective = chance * (rates[0] + rates[2] * ice + CORE_SLOPE * np.maximum(CORE_PCT_K - pct, 0))
     total = convective + (1 - chance) * (rates[0] + rates[1] * ice)
     return total, convective / total

@@ -1,17 +1,15 @@
 """GPROF over the ocean: the posterior mean over a database, for the pixels that hold enough cloud to rain."""
 
-import math
-
 import numpy as np
 
 from rainlib.environment import SurfaceType
 from rainlib.environment.estimate import BLOCK_PIXELS
 from rainlib.retrieval.algorithm import Estimate
+from rainlib.retrieval.common.clear_sky import cloud_filling, rain_free_tb
 from rainlib.retrieval.gprof import search
 from rainlib.retrieval.gprof.database import CONVECTIVE, FIRST_PATH, PATHS, RATE, SQUARE, WET, Database
 from rainlib.retrieval.gprof.default import default_database
 from rainlib.retrieval.gprof.signals import cloud_water, in_bands, signals
-from rainlib.retrieval.gsmap.background import FILLING_EXPONENT, TMI_37_KM, modelled
 from rainlib.retrieval.quality import Quality, flag
 from rainlib.retrieval.scene import Scene
 
@@ -59,7 +57,11 @@ def retrieve_with(scene: Scene, database: Database) -> Estimate:
 def observed(scene: Scene, index: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Observed and clear-sky kelvins on (the instrument's channel, pixel), and the freezing level, at flat indices."""
     tb = scene.swath["tb"].values.reshape(-1, len(scene.instrument.channels)).take(index, axis=0).T
-    return tb, modelled(scene, index, np.zeros(index.size, np.float32)), scene.environment.freezing_level.take(index)
+    return (
+        tb,
+        rain_free_tb(scene, index, np.zeros(index.size, np.float32)),
+        scene.environment.freezing_level.take(index),
+    )
 
 
 def _fill(means: np.ndarray, scene: Scene, index: np.ndarray, database: Database) -> None:
@@ -67,9 +69,8 @@ def _fill(means: np.ndarray, scene: Scene, index: np.ndarray, database: Database
     tb, clear, level = observed(scene, index)
     v, h = (instrument.channel_names.index(name) for name in ("37v", "37h"))
     cloud = cloud_water(tb[v] - tb[h], clear[v] - clear[h])
-    filling = min(TMI_37_KM / math.sqrt(math.prod(instrument.channel("37v").footprint_km)), 1) ** FILLING_EXPONENT
     level = np.clip(level, *database.levels_km)
-    cloudy = np.flatnonzero(cloud > CUT_KGM2 * filling * np.sqrt(level / 4))
+    cloudy = np.flatnonzero(cloud > CUT_KGM2 * cloud_filling(instrument) * np.sqrt(level / 4))
     points = signals(in_bands(instrument, tb[:, cloudy]), in_bands(instrument, clear[:, cloudy]), level[cloudy])
     found, misfit = search.posterior(database.index, points)
     found[misfit > WORST_CHI2] = np.nan

@@ -6,11 +6,11 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from rainlib.environment import SurfaceType
+from rainlib.retrieval.common.screens import possible_rain
 from rainlib.retrieval.gsmap.background import rain_free
 from rainlib.retrieval.gsmap.scattering import first_guess, scattering_estimate
 from rainlib.retrieval.gsmap.tables import emission_channels
 from rainlib.retrieval.scene import Scene
-from rainlib.retrieval.screens import possible_rain
 from rainlib.sensors.geometry import EARTH_RADIUS_KM, unit_vectors
 
 DEEP_MM_H = 1.0  # of rain85

@@ -3,20 +3,21 @@
 ``infra/fits/fit_gsmap.py`` fits the coefficients to radar matchups.
 """
 
-import json
 from collections.abc import Mapping, Sequence
 from functools import cache
-from importlib.resources import files
 
 import numpy as np
 
 from rainlib.environment import SurfaceType
 from rainlib.retrieval.algorithm import Estimate
-from rainlib.retrieval.gsmap import lookup, scattering, tables
-from rainlib.retrieval.gsmap.background import modelled, onset_cloud, rain_free
+from rainlib.retrieval.common import lookup
+from rainlib.retrieval.common.clear_sky import rain_free_tb
+from rainlib.retrieval.common.error_model import DESERT_WIDENING, Fit, rain_probability, rain_uncertainty, read_fits
+from rainlib.retrieval.common.screens import GROUND, SHORE
+from rainlib.retrieval.gsmap import scattering, tables
+from rainlib.retrieval.gsmap.background import onset_cloud, rain_free
 from rainlib.retrieval.gsmap.detection import ocean_rain, testable
-from rainlib.retrieval.gsmap.scattering import GROUND, SHORE, inhomogeneity, pct85_fall, scattering_estimate
-from rainlib.retrieval.liu.run import DESERT_WIDENING, Fit, rain_probability, rain_uncertainty
+from rainlib.retrieval.gsmap.scattering import inhomogeneity, pct85_fall, scattering_estimate
 from rainlib.retrieval.quality import Quality, flag
 from rainlib.retrieval.scene import Scene
 
@@ -28,8 +29,7 @@ LEAST_SCATTERING_MM_H = 1e-4  # keeps a trace of rain that emits and does not sc
 
 @cache
 def shipped_fits() -> Mapping[str, Fit]:
-    text = files("rainlib.retrieval.gsmap").joinpath("imager.json").read_text(encoding="utf-8")
-    return {name: Fit(**entry) for name, entry in json.loads(text).items()}
+    return read_fits("rainlib.retrieval.gsmap", "imager.json")
 
 
 def emission_estimate(scene: Scene, index: np.ndarray, cloud_share: float) -> np.ndarray:
@@ -44,7 +44,7 @@ def emission_estimate(scene: Scene, index: np.ndarray, cloud_share: float) -> np
         tables.RATES_MM_H,
         scattering.place_of(scene, index, scene.shared(inhomogeneity).take(index)),
         scene.swath["tb"].values[np.unravel_index(index, scene.shape)].T[columns],
-        modelled(scene, index, cloud_share * scene.shared(onset_cloud).take(index))[columns],
+        rain_free_tb(scene, index, cloud_share * scene.shared(onset_cloud).take(index))[columns],
         np.array([MISFIT_WEIGHTS[name[:2]] for name in names]),
     )
 

@@ -3,15 +3,15 @@
 import numpy as np
 
 from rainlib.environment import SurfaceType
-from rainlib.retrieval.gsmap import lookup, tables
-from rainlib.retrieval.gsmap.background import modelled, rain_free, shallow_weight
-from rainlib.retrieval.gsmap.storms import ramp
+from rainlib.retrieval.common import lookup
+from rainlib.retrieval.common.clear_sky import rain_free_tb
+from rainlib.retrieval.common.lookup import ramp
+from rainlib.retrieval.common.screens import GROUND, SHORE, frost_scattering, pct37, sand_scattering, shore_scattering
+from rainlib.retrieval.gsmap import tables
+from rainlib.retrieval.gsmap.background import rain_free, shallow_weight
 from rainlib.retrieval.scene import Scene
-from rainlib.retrieval.screens import frost_scattering, sand_scattering, shore_scattering
 from rainlib.swath import pct89
 
-GROUND = (SurfaceType.LAND, SurfaceType.DESERT)
-SHORE = (SurfaceType.COAST, SurfaceType.INLAND_WATER)
 DEEP, LAND = 1, 2  # places on the tables' regime axis, which starts with the shallow one
 # The rest are ours.
 USUAL_SPREAD = 0.75  # sigma of ln R in a footprint of 15 km, where no neighbours tell better
@@ -47,8 +47,8 @@ def pct85_fall(scene: Scene) -> np.ndarray:
     v22, sand = scene.tb("22v")[at], sand_scattering(scene.tb("19v")[at], scene.tb("19h")[at])
     expected[at] = np.minimum(expected[at], v22 - sand) - frost[at]
     at = np.nonzero(scene.over(*SHORE))
-    clear = dict(zip(free, modelled(scene, np.ravel_multi_index(at, scene.shape), 0 * frost[at]), strict=True))
-    limits = pct89(clear["89v"], clear["89h"]), tables.pct37(scene.tb("37v")[at], scene.tb("37h")[at])
+    clear = dict(zip(free, rain_free_tb(scene, np.ravel_multi_index(at, scene.shape), 0 * frost[at]), strict=True))
+    limits = pct89(clear["89v"], clear["89h"]), pct37(scene.tb("37v")[at], scene.tb("37h")[at])
     expected[at] = (
         np.min([expected[at], *limits], axis=0) - frost[at] - shore_scattering(scene.tb("89v")[at], scene.tb("89h")[at])
     )
@@ -57,7 +57,7 @@ def pct85_fall(scene: Scene) -> np.ndarray:
 
 def _pct37_fall(scene: Scene, index: np.ndarray) -> np.ndarray:
     free, at = scene.shared(rain_free), np.unravel_index(index, scene.shape)
-    return tables.pct37(free["37v"][at] - scene.tb("37v")[at], free["37h"][at] - scene.tb("37h")[at])
+    return pct37(free["37v"][at] - scene.tb("37v")[at], free["37h"][at] - scene.tb("37h")[at])
 
 
 def invert(scene: Scene, curve: str, index: np.ndarray, fall: np.ndarray) -> np.ndarray:

@@ -20,8 +20,9 @@ from rainlib.forward import (
     environment_atmosphere,
 )
 from rainlib.forward.cache import Arrays, cached
+from rainlib.retrieval.common.profiles import KINDS, MICROPHYSICS, hydrometeors
 from rainlib.retrieval.gsmap import profiles, sounder_signals
-from rainlib.retrieval.gsmap.profiles import KINDS, MICROPHYSICS, Profiles
+from rainlib.retrieval.gsmap.profiles import Profiles
 from rainlib.retrieval.gsmap.sounder_signals import emission_signal, opacity, scattering_signal
 from rainlib.sensors import Instrument
 
@@ -122,7 +123,7 @@ def _hydrometeors(
     amounts = np.zeros((4, *air.thickness_km.shape))
     for regime, share in regimes.items():
         for kind, weight in zip(KINDS, (convective, 1 - convective), strict=True):
-            part = profiles.hydrometeors(shapes[regime, kind], rate, air, cloud * assumed.cloud)
+            part = hydrometeors(shapes[regime, kind], rate, air, cloud * assumed.cloud)
             amounts += (share * weight)[:, None] * np.array(
                 [part.cloud_gm3, part.rain_mm_h, part.snow_gm3, part.graupel_gm3]
             )

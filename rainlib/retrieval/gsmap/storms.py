@@ -11,6 +11,7 @@ import xarray as xr
 from scipy.ndimage import map_coordinates
 
 from rainlib.environment.climate import normals, year_phase
+from rainlib.retrieval.common.lookup import ramp
 from rainlib.retrieval.scene import Scene
 
 VARIABLE = "storm_height"
@@ -89,8 +90,3 @@ def storm_height(scene: Scene) -> np.ndarray:
 def shallow_share(storm_height_km: np.ndarray, freezing_level_km: np.ndarray) -> np.ndarray:
     """The weight of the shallow regime: 1 where storms stay well under the freezing level."""
     return ramp(freezing_level_km - storm_height_km, SHALLOW_CLEARANCE_KM)
-
-
-def ramp(values: np.ndarray, limits: tuple[float, float]) -> np.ndarray:
-    """0 up to the first limit, 1 from the second, and linear between."""
-    return np.clip((values - limits[0]) / (limits[1] - limits[0]), 0, 1)

@@ -1,32 +1,20 @@
 """Liu's retrieval of a scene: which form serves which pixel, and the fitted errors of each."""
 
-import json
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
-from importlib.resources import files
 
 import numpy as np
 
 from rainlib.environment import SurfaceType
 from rainlib.retrieval.algorithm import Estimate
+from rainlib.retrieval.common.error_model import DESERT_WIDENING, Fit, rain_probability, rain_uncertainty, read_fits
+from rainlib.retrieval.common.screens import GROUND, SHORE
 from rainlib.retrieval.liu import signals
 from rainlib.retrieval.liu.relations import land_rate, ocean_rate, scale_km
 from rainlib.retrieval.liu.signals import Pixels
 from rainlib.retrieval.quality import Quality, flag
 from rainlib.retrieval.scene import Scene
-
-LOGIT_LIMIT = 30.0  # keeps exp() inside float32
-DESERT_WIDENING = 1.5  # of the uncertainty of rain over desert: a judgement, since the matchups hold almost none
-
-
-@dataclass(frozen=True)
-class Fit:
-    """The fitted coefficients of one form."""
-
-    onset: Sequence[float]  # of its signal
-    odds: Sequence[float]  # see rain_probability
-    spread: Sequence[float]  # see rain_uncertainty
 
 
 @dataclass(frozen=True)
@@ -50,34 +38,19 @@ def _land_rate(pixels: Pixels, excess: np.ndarray) -> np.ndarray:
 
 
 _OCEAN = (SurfaceType.OCEAN,)
-_SHORE = (SurfaceType.COAST, SurfaceType.INLAND_WATER)
-_GROUND = (SurfaceType.LAND, SurfaceType.DESERT)
 
 # A pixel gets the first form that suits its surface and whose channels it has.
 FORMS = (
     Form("ocean", _OCEAN, ("19v", "19h", "89v", "89h"), signals.ocean_signal, _ocean_rate),
     Form("emission", _OCEAN, ("19v", "19h"), signals.emission_signal, _ocean_rate, Quality.EMISSION_ONLY),
-    Form("land", _GROUND, ("19v", "19h", "89v"), signals.land_signal, _land_rate),
-    Form("coast", _SHORE, ("37v", "37h", "89v", "89h"), signals.coast_signal, _land_rate, Quality.SCATTERING_ONLY),
+    Form("land", GROUND, ("19v", "19h", "89v"), signals.land_signal, _land_rate),
+    Form("coast", SHORE, ("37v", "37h", "89v", "89h"), signals.coast_signal, _land_rate, Quality.SCATTERING_ONLY),
 )
 
 
 @cache
 def shipped_fits() -> Mapping[str, Fit]:
-    text = files("rainlib.retrieval.liu").joinpath("coefficients.json").read_text(encoding="utf-8")
-    return {name: Fit(**entry) for name, entry in json.loads(text).items()}
-
-
-def rain_probability(signal: np.ndarray, odds: Sequence[float]) -> np.ndarray:
-    """Ours: the log odds of rain are linear in the signal, with one slope below the onset and another above it."""
-    logit = odds[0] + odds[1] * np.minimum(signal, 0) + odds[2] * np.maximum(signal, 0)
-    return 1 / (1 + np.exp(-np.clip(logit, -LOGIT_LIMIT, LOGIT_LIMIT)))
-
-
-def rain_uncertainty(rate: np.ndarray, probability: np.ndarray, spread: Sequence[float]) -> np.ndarray:
-    """Ours, in mm/h: sigma^2 = s0^2 + s1^2 P + s2^2 R + s3^2 R^2. The first two terms are the rain that goes unseen."""
-    s0, s1, s2, s3 = (s * s for s in spread)
-    return np.sqrt(s0 + s1 * probability + (s2 + s3 * rate) * rate)
+    return read_fits("rainlib.retrieval.liu", "coefficients.json")
 
 
 def retrieve_liu(scene: Scene) -> Estimate:

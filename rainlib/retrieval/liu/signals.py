@@ -11,6 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
+from rainlib.retrieval.common.screens import frost_scattering, pct37
 from rainlib.retrieval.liu.conversion import conversion_for, convert
 from rainlib.retrieval.liu.relations import combined_signal
 from rainlib.retrieval.scene import Scene
@@ -23,10 +24,6 @@ REFERENCE_WIND = 7.0  # m/s
 TEMPERATURE_RANGE = (265.0, 310.0)
 VAPOUR_RANGE = (3.0, 70.0)
 WIND_RANGE = (0.0, 20.0)
-# Frost and patches of snow that pass the screen scatter too. Set to keep the cold, dry matchups dry.
-FROST_BELOW = 279.0  # K of air temperature
-FROST_SLOPE = 1.2  # K of onset for each K of cold
-PCT37_WEIGHT = 1.18  # PCT = V + 1.18 (V - H) makes water as warm as land at 37 GHz
 
 
 @dataclass(frozen=True)
@@ -67,13 +64,14 @@ class Pixels:
         return convert(self.tb("19v") - self.tb("89v"), conversion_for(self.scene.instrument).difference)
 
     @cached_property
-    def warmth(self) -> np.ndarray:
+    def air_anomaly(self) -> np.ndarray:
+        """Kelvins by which the air is warmer than ``REFERENCE_TEMPERATURE``."""
         return np.clip(self.take(self.scene.environment.air_temperature), *TEMPERATURE_RANGE) - REFERENCE_TEMPERATURE
 
     @cached_property
     def frost(self) -> np.ndarray:
         """Kelvins of scattering to put down to the ground."""
-        return FROST_SLOPE * np.maximum(FROST_BELOW - self.take(self.scene.environment.air_temperature), 0)
+        return frost_scattering(self.take(self.scene.environment.air_temperature))
 
     @cached_property
     def moisture(self) -> np.ndarray:
@@ -88,13 +86,13 @@ def onset_depolarisation(pixels: Pixels, c: Sequence[float]) -> np.ndarray:
     """D0 in kelvin. Vapour dims the sea's polarisation exponentially, and wind roughens it away."""
     gain = conversion_for(pixels.scene.instrument).depolarisation_gain
     return gain * (
-        c[0] * np.exp(c[1] * pixels.moisture + c[2] * pixels.warmth + c[3] * pixels.wind) + pixels.shift("d0")
+        c[0] * np.exp(c[1] * pixels.moisture + c[2] * pixels.air_anomaly + c[3] * pixels.wind) + pixels.shift("d0")
     )
 
 
 def onset_pct(pixels: Pixels, c: Sequence[float]) -> np.ndarray:
     """PCT0 over the ocean in kelvin, linear in the air temperature."""
-    return conversion_for(pixels.scene.instrument).pct_gain * (c[4] + c[5] * pixels.warmth + pixels.shift("pct0"))
+    return conversion_for(pixels.scene.instrument).pct_gain * (c[4] + c[5] * pixels.air_anomaly + pixels.shift("pct0"))
 
 
 def onset_difference(pixels: Pixels, c: Sequence[float]) -> np.ndarray:
@@ -103,7 +101,11 @@ def onset_difference(pixels: Pixels, c: Sequence[float]) -> np.ndarray:
     Bare, dry soil scatters as ice does, but is polarised where rain is not. So dT0 rises with the depolarisation.
     """
     return (
-        c[0] + c[1] * pixels.warmth + c[2] * np.maximum(pixels.depolarisation, 0) + pixels.frost + pixels.shift("dt0")
+        c[0]
+        + c[1] * pixels.air_anomaly
+        + c[2] * np.maximum(pixels.depolarisation, 0)
+        + pixels.frost
+        + pixels.shift("dt0")
     )
 
 
@@ -128,7 +130,8 @@ def coast_signal(pixels: Pixels, c: Sequence[float]) -> np.ndarray:
     The PCT hardly depends on the share of water in view, so a shore makes no signal. The onset follows the
     environment, but stays below the 37 GHz PCT of the same footprint, so that cold ground makes none either.
     """
-    vertical = pixels.tb("37v")
-    pct37 = vertical + PCT37_WEIGHT * (vertical - pixels.tb("37h"))
-    expected = conversion_for(pixels.scene.instrument).pct_gain * (c[0] + c[1] * pixels.warmth + c[2] * pixels.moisture)
-    return np.minimum(expected, pct37 - c[3]) - pixels.frost - pixels.pct
+    ceiling = pct37(pixels.tb("37v"), pixels.tb("37h")) - c[3]
+    expected = conversion_for(pixels.scene.instrument).pct_gain * (
+        c[0] + c[1] * pixels.air_anomaly + c[2] * pixels.moisture
+    )
+    return np.minimum(expected, ceiling) - pixels.frost - pixels.pct

@@ -18,7 +18,6 @@ THRESHOLDS = {
     "dt0": "19 GHz less 85 GHz brightness temperature at rain onset over land",
 }
 LARGEST_SHIFT_K = 20.0  # ours: more is no calibration or climate, and would take D0 towards zero
-HDF5_SIGNATURE = b"\x89HDF"
 
 
 @dataclass(frozen=True)
@@ -52,7 +51,7 @@ def box_index(time: np.ndarray, lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
 
 def parse_table(content: bytes) -> ThresholdTable:
     """The table in a file of ``rainlib calibrate thresholds``. A box that holds NaN has no shift."""
-    if not content.startswith(HDF5_SIGNATURE):
+    if not content.startswith(b"\x89HDF"):
         raise ValueError("not a netCDF-4 file; make one with `rainlib calibrate thresholds`")
     with xr.open_dataset(io.BytesIO(content), engine="h5netcdf") as dataset:
         return ThresholdTable({name: _shifts(dataset, name) for name in THRESHOLDS})

@@ -33,31 +33,31 @@ CLOUD_SCALE_MM = 0.3  # the fit weighs columns by 1 / (cloud water + this), to b
 
 
 @dataclass(frozen=True)
-class View:
+class SeaConditions:
     """Ocean pixels in a row: the sea's temperature in K, the wind in m/s and the zenith angle in degrees."""
 
     sea: np.ndarray
     wind: np.ndarray
     zenith: np.ndarray
 
-    def take(self, index: np.ndarray) -> "View":
-        return View(self.sea[index], self.wind[index], self.zenith[index])
+    def take(self, index: np.ndarray) -> "SeaConditions":
+        return SeaConditions(self.sea[index], self.wind[index], self.zenith[index])
 
 
 def vapour_and_cloud(
-    instrument: Instrument, view: View, tb23: np.ndarray, tb31: np.ndarray
+    instrument: Instrument, conditions: SeaConditions, tb23: np.ndarray, tb31: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Vapour in kg m-2 and cloud water in mm. Noise can make either negative."""
-    state, slant = _terms(view, tb23, tb31)
+    state, slant = _terms(conditions, tb23, tb31)
     vapour, cloud = (((weights @ state) * slant).sum(axis=0) for weights in _tables(instrument)["weights"])
     return vapour, cloud
 
 
 def cloud_base(
-    instrument: Instrument, view: View, vapour: np.ndarray, cloud: np.ndarray
+    instrument: Instrument, conditions: SeaConditions, vapour: np.ndarray, cloud: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """What 89 and 150 GHz would read without the ice, in K. Beyond the grid, its edge holds."""
-    values = (view.sea, view.wind, vapour / usual_vapour(view.sea), cloud, view.zenith)
+    values = (conditions.sea, conditions.wind, vapour / usual_vapour(conditions.sea), cloud, conditions.zenith)
     place = [np.interp(value, axis, np.arange(len(axis))) for value, axis in zip(values, AXES, strict=True)]
     base89, base150 = (map_coordinates(tb, place, order=1, mode="nearest") for tb in _tables(instrument)["base"])
     return base89, base150
@@ -83,13 +83,23 @@ def ice_free_tb(
     return channel_temperature(instrument, atmosphere, water, Sea(sea, wind), channels=channels, incidence_deg=zenith)
 
 
-def _terms(view: View, tb23: np.ndarray, tb31: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _terms(conditions: SeaConditions, tb23: np.ndarray, tb31: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The regression's factors, each on (term, pixel). The logarithms are nearly linear in the optical depths."""
-    x, y = (np.log(np.maximum(view.sea - tb, LEAST_CONTRAST_K) / 100) for tb in (tb23, tb31))
-    warmth = (np.clip(view.sea, float(SEA_K[0]), float(SEA_K[-1])) - 290) / 15
-    breeze = np.minimum(view.wind, 20) / 10
-    mu = np.cos(np.radians(np.minimum(view.zenith, float(ZENITH_DEG[-1]))))
-    state = [np.ones_like(x), x, y, warmth, x * warmth, y * warmth, warmth * warmth, breeze, y * y]
+    x, y = (np.log(np.maximum(conditions.sea - tb, LEAST_CONTRAST_K) / 100) for tb in (tb23, tb31))
+    sea_anomaly = (np.clip(conditions.sea, float(SEA_K[0]), float(SEA_K[-1])) - 290) / 15
+    breeze = np.minimum(conditions.wind, 20) / 10
+    mu = np.cos(np.radians(np.minimum(conditions.zenith, float(ZENITH_DEG[-1]))))
+    state = [
+        np.ones_like(x),
+        x,
+        y,
+        sea_anomaly,
+        x * sea_anomaly,
+        y * sea_anomaly,
+        sea_anomaly * sea_anomaly,
+        breeze,
+        y * y,
+    ]
     return np.array(state, np.float32), np.array([mu, mu * mu, mu * mu * mu], np.float32)
 
 
@@ -103,7 +113,7 @@ def _build(instrument: Instrument) -> Arrays:
     )
     vapour = moistness * usual_vapour(sea)
     tb = ice_free_tb(instrument, sea[:, 0], wind[:, 0], vapour[:, 0], cloud[:, 0], ZENITH_DEG).reshape(-1, 4).T
-    state, slant = _terms(View(sea.ravel(), wind.ravel(), zenith.ravel()), tb[0], tb[1])
+    state, slant = _terms(SeaConditions(sea.ravel(), wind.ravel(), zenith.ravel()), tb[0], tb[1])
     weight = 1 / (cloud.reshape(-1, 1) + CLOUD_SCALE_MM)
     design = (slant[:, None] * state).reshape(-1, sea.size).T
     weights = np.linalg.lstsq(design * weight, np.c_[vapour.ravel(), cloud.ravel()] * weight)[0]

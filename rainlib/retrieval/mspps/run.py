@@ -58,7 +58,7 @@ def retrieve_mspps(scene: Scene) -> Estimate:
         for start in range(0, len(chosen), BLOCK_PIXELS):
             index = chosen[start : start + BLOCK_PIXELS]
             tb = dict(zip(scene.instrument.channel_names, rows.take(index, axis=0).T, strict=True))
-            amount, signal = form(scene, tb, ocean.View(sea[index], wind[index], np.abs(zenith[index])))
+            amount, signal = form(scene, tb, ocean.SeaConditions(sea[index], wind[index], np.abs(zenith[index])))
             for plane, values in zip(
                 (rate, uncertainty, probability), (amount, *errors.assess(amount, signal)), strict=True
             ):
@@ -71,21 +71,21 @@ def retrieve_mspps(scene: Scene) -> Estimate:
     return Estimate(rate, uncertainty, probability, quality | flag(marginal & complete, Quality.SCATTERING_ONLY))
 
 
-def _over_ocean(scene: Scene, tb: Channels, view: ocean.View) -> tuple[np.ndarray, np.ndarray]:
+def _over_ocean(scene: Scene, tb: Channels, conditions: ocean.SeaConditions) -> tuple[np.ndarray, np.ndarray]:
     """The rate, and the cloud water."""
-    vapour, cloud = ocean.vapour_and_cloud(scene.instrument, view, tb["23"], tb["31"])
+    vapour, cloud = ocean.vapour_and_cloud(scene.instrument, conditions, tb["23"], tb["31"])
     rate, wet = np.zeros_like(cloud), np.flatnonzero(cloud > relations.LEAST_CLOUD_MM)
-    base = ocean.cloud_base(scene.instrument, view.take(wet), vapour[wet], cloud[wet])
-    from_ice, index = _under_ice(tb, wet, base, view.zenith)
+    base = ocean.cloud_base(scene.instrument, conditions.take(wet), vapour[wet], cloud[wet])
+    from_ice, index = _under_ice(tb, wet, base, conditions.zenith)
     rate[wet] = np.where(from_ice > 0, from_ice, relations.cloud_rate(cloud[wet], index))
     return rate, cloud
 
 
-def _over_land(scene: Scene, tb: Channels, view: ocean.View) -> tuple[np.ndarray, np.ndarray]:
+def _over_land(scene: Scene, tb: Channels, conditions: ocean.SeaConditions) -> tuple[np.ndarray, np.ndarray]:
     """The rate, and 89 minus 150 GHz."""
     difference = tb["89"] - tb["150"]
     rate, wet = np.zeros_like(difference), np.flatnonzero(difference > relations.LEAST_89_MINUS_150_K)
-    rate[wet], _ = _under_ice(tb, wet, relations.land_cloud_base(tb["23"][wet], tb["31"][wet]), view.zenith)
+    rate[wet], _ = _under_ice(tb, wet, relations.land_cloud_base(tb["23"][wet], tb["31"][wet]), conditions.zenith)
     return rate, difference
 
 

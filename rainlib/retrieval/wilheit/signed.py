@@ -6,15 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from rainlib.environment import SurfaceType
-from rainlib.retrieval.liu.signals import PCT37_WEIGHT
+from rainlib.retrieval.common.screens import pct37
 from rainlib.retrieval.scene import Scene
 from rainlib.retrieval.wilheit.budget import error_tables
 from rainlib.retrieval.wilheit.cloud import without_cloud
 from rainlib.retrieval.wilheit.curves import CHANNELS, LOWEST_KM, branches
-from rainlib.retrieval.wilheit.freezing import freezing_level
+from rainlib.retrieval.wilheit.freezing import excess_k, freezing_level, warming_k
 from rainlib.retrieval.wilheit.merge import SATURATED_SHARE, merge
 from rainlib.retrieval.wilheit.rates import channel_rates
-from rainlib.retrieval.wilheit.sea_temperature import excess_k, warming_k
 from rainlib.retrieval.wilheit.smoothing import smooth
 
 WARMEST_SEA_PCT37_K = 320.0  # ours: no sea or rain is as warm, but the bed of a dried lake is
@@ -73,8 +72,7 @@ def signed_rates(scene: Scene) -> SignedRates:
 
 def _open_sea(scene: Scene) -> np.ndarray:
     """Flat indices of the ocean pixels that have both 19 GHz channels and no hot ground in view."""
-    vertical = scene.tb("37v")
-    ground = vertical + PCT37_WEIGHT * (vertical - scene.tb("37h")) > WARMEST_SEA_PCT37_K
+    ground = pct37(scene.tb("37v"), scene.tb("37h")) > WARMEST_SEA_PCT37_K
     seen = np.isfinite(scene.tb("19v") + scene.tb("19h"))
     return np.flatnonzero(scene.over(SurfaceType.OCEAN) & seen & ~ground)
 

@@ -2,7 +2,10 @@
 
 import numpy as np
 
-from rainlib.retrieval.liu.signals import FROST_BELOW, FROST_SLOPE
+from rainlib.environment import SurfaceType
+
+GROUND = (SurfaceType.LAND, SurfaceType.DESERT)
+SHORE = (SurfaceType.COAST, SurfaceType.INLAND_WATER)
 
 # GPROF's screen, as given by Kida et al. (2009). Temperatures are in kelvin.
 LWP_FIT = (0.399635, -1.40692, 4.299)  # kg m-2
@@ -13,9 +16,18 @@ WARM_85H_K, MOIST_22V_K = 262.0, 269.1
 ICE_22V_K = 192.0
 CLEAR_85H_MINUS_37H_K, CLEAR_37H_K = 0.5, 186.7
 
+# Frost and patches of snow that pass the screen scatter too. Set to keep the cold, dry matchups dry.
+FROST_BELOW = 279.0  # K of air temperature
+FROST_SLOPE = 1.2  # K of onset for each K of cold
+PCT37_WEIGHT = 1.18  # PCT = V + 1.18 (V - H) makes water as warm as land at 37 GHz
 BARE_19_POLARISATION_K = 10.0  # ours: rain over land is seldom more polarised
 SHORE_85_POLARISATION_K = 4.0  # ours: that of rain at the coastal matchups
 BARE_SLOPE = 0.5  # ours: kelvins of scattering for each kelvin beyond it
+
+
+def pct37(vertical: np.ndarray, horizontal: np.ndarray) -> np.ndarray:
+    """Polarisation-corrected temperature at 37 GHz, in kelvin."""
+    return vertical + PCT37_WEIGHT * (vertical - horizontal)
 
 
 def liquid_water_path(v22: np.ndarray, v37: np.ndarray) -> np.ndarray:

@@ -24,6 +24,11 @@ _INNER: dict[str, Any] = {
 _inner = numba.njit(**_INNER)
 
 
+def ramp(values: np.ndarray, limits: tuple[float, float]) -> np.ndarray:
+    """0 up to the first limit, 1 from the second, and linear between."""
+    return np.clip((values - limits[0]) / (limits[1] - limits[0]), 0, 1)
+
+
 def place_on(axis: np.ndarray, values: np.ndarray) -> np.ndarray:
     """Fractional indices on an evenly spaced axis, held at its ends."""
     return np.clip((values - float(axis[0])) * float(1 / (axis[1] - axis[0])), 0, axis.size - 1)

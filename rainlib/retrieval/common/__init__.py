@@ -1,0 +1,1 @@
+"""What several algorithms use. No algorithm imports from another's package."""
