@@ -25,19 +25,27 @@ class AccessError(RainlibError):
     """Storage could not be reached or refused a request. It says nothing about a file's content."""
 
 
-class MissingError(AccessError):
+class LastingError(AccessError):
+    """A fault of storage that waiting will not mend, such as a full disk or a malformed request."""
+
+
+class MissingError(LastingError):
     """A file or folder is not there."""
 
 
-class MissingBucketError(AccessError):
+class MissingBucketError(LastingError):
     """A bucket is not there. Unlike a missing file, this is never taken for "nothing written yet"."""
 
 
-class DeniedError(AccessError):
+class DeniedError(LastingError):
     """Storage refused a request for want of permission."""
 
 
-class ExpiredError(AccessError):
+class CredentialsError(LastingError):
+    """No credentials were found."""
+
+
+class ExpiredError(LastingError):
     """Credentials or a signature have run out."""
 
 

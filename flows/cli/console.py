@@ -1,16 +1,12 @@
 """What the command line says, and where. Results go to standard output, and all else to standard error."""
 
 import logging
-import re
 import sys
 import traceback
 
+from rainlib.io.text import printable
+
 DONE, REJECTED, CANNOT_WORK, INTERRUPTED = 0, 1, 2, 130
-
-
-def printable(text: str) -> str:
-    """Text that a terminal shows and does not obey: a file's name may hold control characters or stray bytes."""
-    return re.sub(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]", lambda found: ascii(found[0])[1:-1], text)
 
 
 def say(*lines: str) -> None:

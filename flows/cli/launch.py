@@ -54,13 +54,15 @@ def launch(settings: Settings, debug: bool, dry_run: bool = False) -> Summary:
     prepare_prefect(debug)
     from prefect.settings import get_current_settings
 
+    from flows.cli.progress import progress_display
     from flows.process import run
 
     url = get_current_settings().api.url
     log.info("Using the Prefect server at %s", public_url(url)) if url else log.info("Starting Prefect")
     start_prefect(debug)
     try:
-        return run(settings, dry_run)
+        with progress_display():
+            return run(settings, dry_run)
     except RuntimeError as error:
         if url and "Failed to reach API" in str(error):
             raise AccessError(f"{public_url(url)}: no Prefect server answered; start it, or unset its URL") from error

@@ -1,25 +1,20 @@
-"""Show a run's progress: a bar on a terminal, plain log lines elsewhere."""
+"""Show a run's progress as bars on a terminal. Elsewhere the flows' own log lines stand."""
 
-import logging
 import sys
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TextColumn, TimeRemainingColumn
 
-log = logging.getLogger("rainlib.progress")
-
-Report = Callable[[str, int, int], None]  # what, done, total
-
-SECONDS_BETWEEN_LINES = 10.0
+from flows.process import LogLines, Report, progress_report
 
 
 @contextmanager
 def progress_display() -> Iterator[Report]:
+    """Take over the progress of the flows that run within the context. Call ``prepare_prefect`` first."""
     if not sys.stderr.isatty():
-        yield _LogLines()
+        yield LogLines()
         return
     columns = (TextColumn("{task.description}"), BarColumn(), MofNCompleteColumn(), TimeRemainingColumn())
     bars: dict[str, TaskID] = {}
@@ -30,14 +25,8 @@ def progress_display() -> Iterator[Report]:
                 bars[what] = display.add_task(what)
             display.update(bars[what], completed=done, total=total)
 
-        yield report
-
-
-class _LogLines:
-    def __init__(self) -> None:
-        self._last = time.monotonic()
-
-    def __call__(self, what: str, done: int, total: int) -> None:
-        if done == total or time.monotonic() - self._last >= SECONDS_BETWEEN_LINES:
-            self._last = time.monotonic()
-            log.info("%s: %d of %d", what, done, total)
+        token = progress_report.set(report)
+        try:
+            yield report
+        finally:
+            progress_report.reset(token)

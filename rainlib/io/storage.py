@@ -11,7 +11,7 @@ import fsspec
 import tenacity
 from fsspec.implementations.local import LocalFileSystem
 
-from rainlib.errors import AccessError, MissingError
+from rainlib.errors import LastingError, MissingError
 from rainlib.io import access
 from rainlib.io.faults import explain, has_expired, is_fault, is_transient, s3_code
 from rainlib.io.urls import S3, URL_PASSWORD, WEB, public_url
@@ -29,7 +29,7 @@ def filesystem(url: str | os.PathLike[str]) -> tuple[fsspec.AbstractFileSystem, 
     """The file system of a URL or path, which never answers from an old listing, and the path on it."""
     url = os.fspath(url)
     if url.startswith(S3) and URL_PASSWORD.search(url):
-        raise AccessError(f"{public_url(url)}: an S3 URL must not hold keys; give them through the environment")
+        raise LastingError(f"{public_url(url)}: an S3 URL must not hold keys; give them through the environment")
     if url.startswith(WEB):
         from rainlib.io.web import WebFileSystem  # aiohttp is slow to import
 
@@ -38,7 +38,7 @@ def filesystem(url: str | os.PathLike[str]) -> tuple[fsspec.AbstractFileSystem, 
     try:
         return fsspec.core.url_to_fs(url, **storage_options(url))
     except (ImportError, ValueError) as error:
-        raise AccessError(f"{public_url(url)}: {error}") from error
+        raise LastingError(f"{public_url(url)}: {error}") from error
 
 
 def is_local(fs: fsspec.AbstractFileSystem) -> bool:

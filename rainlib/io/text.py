@@ -1,4 +1,4 @@
-"""The text of a file, in whichever encoding an editor or a spreadsheet saved it."""
+"""The text of a file, in whichever encoding an editor or a spreadsheet saved it, and text that is safe to show."""
 
 import codecs
 import logging
@@ -28,6 +28,11 @@ UNLIKELY = re.compile(
     r"|(?<=[A-Za-z])[\u0400-\u04ff\u3000-\u9fff]|[\u0400-\u04ff\u3000-\u9fff](?=[A-Za-z])"  # two scripts in a word
 )
 UTF8_BY_CHANCE = re.compile(r"[\u0180-\u02ff\u0500-\u07ff]")  # what two-byte code pages look like as UTF-8
+
+
+def printable(text: str) -> str:
+    """Text that a terminal shows and does not obey: a file's name may hold control characters or stray bytes."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]", lambda found: ascii(found[0])[1:-1], text)
 
 
 def decode_text(content: bytes, name: str, encoding: str | None = None) -> str:

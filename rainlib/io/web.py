@@ -40,6 +40,10 @@ class StatusError(OSError):
         return StatusError, (self.status,)
 
 
+class ExpiredSignatureError(PermissionError):
+    """A refusal that speaks of expiry. HTTP has no status for it, so the server's words are all there is."""
+
+
 class WebFileSystem(HTTPFileSystem):
     """Asks only with GET, since a signature holds for one method. ``signed`` stands in for its public form."""
 
@@ -138,7 +142,7 @@ async def _check(response: aiohttp.ClientResponse) -> None:
     if status in (HTTPStatus.BAD_REQUEST, HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN):
         said = await response.content.read(REFUSAL_BYTES) + ascii(response.headers.get("WWW-Authenticate")).encode()
         if b"expired" in said.lower():
-            raise PermissionError("the signature or token has expired")
+            raise ExpiredSignatureError("the signature or token has expired")
         if status != HTTPStatus.BAD_REQUEST:
             raise PermissionError(f"HTTP status {status}")
     if status >= HTTPStatus.BAD_REQUEST and status != HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE:

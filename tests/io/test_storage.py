@@ -1,13 +1,15 @@
 import errno
+import pickle
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 import s3fs
+from botocore.exceptions import NoCredentialsError
 
-from rainlib.errors import AccessError, MissingBucketError, MissingError
-from rainlib.io import storage
+from rainlib.errors import AccessError, BusyError, CredentialsError, MissingBucketError, MissingError, StoreError
+from rainlib.io import faults, storage
 from rainlib.io.urls import public_url
 from rainlib.store.root import Root
 from tests.support.servers import free_ports
@@ -82,6 +84,28 @@ def test_retries_are_bounded_and_spare_lasting_faults(error, calls):
     with pytest.raises(AccessError, match=r"^/data/a: "):
         storage.with_retries(fail, "/data/a")
     assert len(made) == calls
+
+
+@pytest.mark.parametrize(
+    ("error", "passes"),
+    [
+        (ConnectionResetError("access was denied"), True),
+        (OSError(errno.EIO, "the bucket does not exist"), True),
+        (OSError(errno.ENOSPC, "full"), False),
+        (PermissionError(), False),
+        (FileNotFoundError(), False),
+        (NoCredentialsError(), False),
+    ],
+)
+def test_whether_a_fault_may_pass_depends_on_no_words_and_survives_pickling(error, passes):
+    explained = faults.explain(error, "s3://rain/a")
+    assert faults.may_pass(explained) == faults.may_pass(pickle.loads(pickle.dumps(explained))) == passes
+    assert isinstance(explained, CredentialsError) == isinstance(error, NoCredentialsError)
+
+
+def test_a_busy_root_may_pass_and_a_wrong_one_does_not():
+    given = (BusyError(), TimeoutError(), StoreError(), KeyError())
+    assert [faults.may_pass(error) for error in given] == [True, True, False, False]
 
 
 def test_a_programming_error_is_not_disguised():
