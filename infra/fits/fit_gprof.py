@@ -12,8 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from rainlib.calibration.best_skill import skill_of
-from rainlib.calibration.database import FOLDS
-from rainlib.calibration.matchups import read_matchups, without_environment
+from rainlib.calibration.matchups import FOLDS, read_matchups, without_environment
 from rainlib.retrieval.gprof.clouds import Climate
 from rainlib.retrieval.gprof.default import simulate_database
 from rainlib.retrieval.gprof.ocean import retrieve_with

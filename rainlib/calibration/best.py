@@ -7,17 +7,13 @@ import numpy as np
 
 from rainlib.calibration.best_fit import fit_network
 from rainlib.calibration.best_skill import Skill, skill_of
-from rainlib.calibration.matchups import WET_SHARE, Matchups, without_environment
+from rainlib.calibration.matchups import FOLDS, LEAST_ROWS, WET_SHARE, Matchups, both_scenes
 from rainlib.errors import UsageError
 from rainlib.retrieval.best.features import FORMS, Form, view_of
 from rainlib.retrieval.best.network import Network, shipped_networks
 from rainlib.retrieval.best.run import best_estimate
 from rainlib.retrieval.registry import algorithms_for
 from rainlib.retrieval.scene import Scene
-from rainlib.settings import Settings
-
-FOLDS = 5
-LEAST_ROWS = 50  # raining and dry each, that every fit of a form must have
 
 
 @dataclass(frozen=True)
@@ -27,7 +23,7 @@ class Calibration:
 
 
 @dataclass(frozen=True)
-class _Sample:
+class Sample:
     """A form's rows, once with each environment."""
 
     form: Form
@@ -41,22 +37,13 @@ class _Sample:
         kept = self.fold != without_fold
         return fit_network(self.form, self.sensor, self.features[:, kept], self.radar[kept])
 
-    @property
-    def enough(self) -> bool:
-        wet = self.radar > 0
-        kept = (self.rows[(self.fold != fold) & kind] for fold in range(FOLDS) for kind in (wet, ~wet))
-        return all(np.unique(rows).size >= LEAST_ROWS for rows in kept)
-
 
 def calibrate_best(matchups: Matchups) -> Calibration:
-    """Fit every form that the matchups have the channels and the rows for. Days are dealt in turn into the folds."""
-    swaths = {"given": matchups.swath, "built-in": without_environment(matchups.swath)}
-    scenes = {name: Scene(swath, Settings()) for name, swath in swaths.items()}
+    """Fit every form that the matchups have the channels and the rows for."""
+    scenes, fold = both_scenes(matchups.swath), matchups.fold
     if not (instrument := scenes["given"].instrument).is_imager:
         raise UsageError(f"{instrument.title} is a sounder; only imagers' best estimate can be refitted")
-    fold = np.unique(matchups.day, return_inverse=True)[1] % FOLDS
-    samples = (_sample(form, list(scenes.values()), matchups, fold) for form in FORMS.values())
-    usable = [sample for sample in samples if sample is not None and sample.enough]
+    usable = samples_of(matchups, list(scenes.values()))
     if not usable:
         raise UsageError(
             f"too few matchups: with a fifth of the days left out, ocean or land must keep {LEAST_ROWS} raining and "
@@ -73,16 +60,19 @@ def calibrate_best(matchups: Matchups) -> Calibration:
     return Calibration(tuple(sample.fit() for sample in usable), dict(sorted(skill.items(), reverse=True)))
 
 
-def _sample(form: Form, scenes: Sequence[Scene], matchups: Matchups, fold: np.ndarray) -> _Sample | None:
-    indices = [np.flatnonzero(scene.over(form.surface_type)[:, 0] & (matchups.weight > 0)) for scene in scenes]
-    indices = [index[form.usable(scene, index)] for scene, index in zip(scenes, indices, strict=True)]
-    if not (rows := np.concatenate(indices)).size:
-        return None
-    features = [form.features(view_of(scene, index)) for scene, index in zip(scenes, indices, strict=True)]
-    return _Sample(form, scenes[0].instrument.name, rows, np.hstack(features), matchups.radar[rows], fold[rows])
+def samples_of(matchups: Matchups, scenes: Sequence[Scene]) -> list[Sample]:
+    """The sample of each form that has enough rows in the matchups' scenes."""
+    samples, sensor = [], scenes[0].instrument.name
+    for form in FORMS.values():
+        indices = [np.flatnonzero(scene.over(form.surface_type)[:, 0] & (matchups.weight > 0)) for scene in scenes]
+        indices = [index[form.usable(scene, index)] for scene, index in zip(scenes, indices, strict=True)]
+        if matchups.enough(rows := np.concatenate(indices)):
+            features = [form.features(view_of(scene, index)) for scene, index in zip(scenes, indices, strict=True)]
+            samples.append(Sample(form, sensor, rows, np.hstack(features), matchups.radar[rows], matchups.fold[rows]))
+    return samples
 
 
-def _serving(samples: Sequence[_Sample]) -> list[_Sample]:
+def _serving(samples: Sequence[Sample]) -> list[Sample]:
     """Those that have a row which no earlier form of their surface has. The others need no held-out fit."""
     taken: dict[str, set[int]] = {}
     serving = []

@@ -6,10 +6,10 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import expit, logit
 
-from rainlib.calibration.best_skill import RATE_EDGES_MM_H
 from rainlib.calibration.matchups import WET_SHARE
 from rainlib.retrieval.best.features import Form
 from rainlib.retrieval.best.network import LOG_RATE_LIMIT, Network, mixture
+from rainlib.validation.tally import SPREAD_EDGES_MM_H
 
 # All ours, chosen by cross-validation on the GMI matchups.
 UNITS, MEMBERS = 6, 2  # tanh units of a member, and members that are averaged
@@ -75,7 +75,7 @@ def _with_totals(network: Network, features: np.ndarray, radar: np.ndarray) -> N
 
     def cost(logarithms: np.ndarray) -> float:
         rate, sigma, _ = mixture(probability, raining, np.exp(logarithms))
-        bins = np.digitize(rate, RATE_EDGES_MM_H)
+        bins = np.digitize(rate, SPREAD_EDGES_MM_H)
         error, stated = (np.bincount(bins, weight * values**2)[1:] for values in (rate - radar, sigma))
         return np.sum(np.log(HELD_OUT_VARIANCE[network.form.surface] * error[stated > 0] / stated[stated > 0]) ** 2)
 

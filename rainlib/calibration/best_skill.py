@@ -1,12 +1,12 @@
-"""The figures that a refit of the best estimate reports."""
+"""The figures that a fit to radar matchups reports."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-RAINING_MM_H = 0.2
-RATE_EDGES_MM_H = (RAINING_MM_H, 1.0, 3.0)
-FIFTHS = (0.2, 0.4, 0.6, 0.8)
+from rainlib.validation.scores import ratio
+from rainlib.validation.tally import BEST, PROBABILITY, UNCERTAINTY, Tally
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,7 @@ class Skill:
     probability_gap: float  # the largest from the observed frequency, among the fifths of its range
 
     def __str__(self) -> str:
-        ratios = " / ".join(f"{ratio:.2f}" for ratio in self.error_over_stated)
+        ratios = " / ".join(f"{value:.2f}" for value in self.error_over_stated)
         return (
             f"{self.rows:6d} rows  r {self.r:.3f}  bias {self.bias:+.1%}  ETS {self.ets:.3f}  "
             f"error/stated {ratios}  probability off by {self.probability_gap:.2f}"
@@ -28,19 +28,9 @@ class Skill:
 
 def skill_of(result: np.ndarray, radar: np.ndarray, weight: np.ndarray) -> Skill:
     """Score rate, uncertainty and probability, on (3, row). A row that was not retrieved counts as dry."""
-    rate, sigma, probability = np.nan_to_num(result)
-    weight, seen, said = weight / weight.sum(), radar > 0, rate > RAINING_MM_H
-    hits, chance = weight @ (seen & said), (weight @ seen) * (weight @ said)
-    covariance = np.cov(rate, radar, aweights=weight)
-    by_rate, by_fifth = np.digitize(rate, RATE_EDGES_MM_H, right=True), np.digitize(probability, FIFTHS)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        error, stated = (np.bincount(by_rate, weight * values**2, 4)[1:] for values in (rate - radar, sigma))
-        gaps = np.bincount(by_fifth, weight * (probability - seen)) / np.bincount(by_fifth, weight)
-        return Skill(
-            rows=radar.size,
-            r=covariance[0, 1] / np.sqrt(covariance[0, 0] * covariance[1, 1]),
-            bias=weight @ rate / (weight @ radar) - 1,
-            ets=(hits - chance) / (weight @ (seen | said) - chance),
-            error_over_stated=tuple(np.sqrt(error / stated)),
-            probability_gap=np.nanmax(np.abs(gaps)),
-        )
+    level2 = dict(zip((BEST, UNCERTAINTY, PROBABILITY), result, strict=True))
+    tally = Tally.of("all", level2, radar, weight, wet_above=0, missing_is_dry=True)
+    scores = tally.scores["all", BEST]
+    ratios = tuple(math.sqrt(ratio(error, stated)) for _, _, error, stated in tally.spread["all"])
+    gap = max(abs(stated - seen) / total for _, total, stated, seen in tally.reliability["all"] if total > 0)
+    return Skill(radar.size, scores.r, scores.bias, scores.ets, ratios, gap)

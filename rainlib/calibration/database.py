@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from rainlib.calibration.best_skill import Skill, skill_of
-from rainlib.calibration.matchups import Matchups, without_environment
+from rainlib.calibration.matchups import FOLDS, LEAST_ROWS, Matchups, both_scenes
 from rainlib.environment import SurfaceType
 from rainlib.errors import UsageError
 from rainlib.io import storage
@@ -14,29 +14,24 @@ from rainlib.retrieval.gprof import ocean
 from rainlib.retrieval.gprof.database import VARIABLES, Database, compared_channels
 from rainlib.retrieval.gprof.signals import in_bands
 from rainlib.retrieval.scene import Scene
-from rainlib.settings import Settings
-
-FOLDS = 5
-LEAST_ROWS = 50  # raining, and as many dry
 
 
 def calibrate_database(matchups: Matchups) -> tuple[Database, dict[str, Skill]]:
     """The database, and its skill by environment. Each row is scored with a database that lacks its day."""
-    scene = Scene(matchups.swath, Settings())
+    scenes, fold = both_scenes(matchups.swath), matchups.fold
+    scene = scenes["given"]
     if not scene.instrument.is_imager:
         raise UsageError(f"{scene.instrument.title} is a sounder, and GPROF is for imagers")
     scored = (matchups.surface == "ocean") & (matchups.weight > 0)
     index = np.flatnonzero(scored & _complete(scene) & (matchups.radar <= VARIABLES["rain_rate"][2]))
-    fold = np.unique(matchups.day, return_inverse=True)[1] % FOLDS
-    training = [index[fold[index] != number] for number in range(FOLDS)]
-    if min(np.bincount(matchups.radar[rows] > 0, minlength=2).min() for rows in training) < LEAST_ROWS:
+    if not matchups.enough(index):
         raise UsageError(
             f"too few matchups: with a fifth of the days left out, the ocean must keep {LEAST_ROWS} raining and "
             f"{LEAST_ROWS} dry rows that have {', '.join(compared_channels(scene.instrument))}"
         )
-    held_out = [_database(scene, matchups, rows) for rows in training]
+    held_out = [_database(scene, matchups, index[fold[index] != number]) for number in range(FOLDS)]
     skill = {}
-    for name, seen in {"given": scene, "built-in": Scene(without_environment(matchups.swath), Settings())}.items():
+    for name, seen in scenes.items():
         estimates = (ocean.retrieve_with(seen, database) for database in held_out)
         results = np.array([[each.rate, each.uncertainty, each.probability] for each in estimates])[..., 0]
         result = results[fold, :, np.arange(fold.size)].T

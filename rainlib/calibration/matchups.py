@@ -12,14 +12,17 @@ from rainlib.errors import InputError, UsageError
 from rainlib.io import storage
 from rainlib.io.urls import public_url
 from rainlib.readers.table.pixels import Table, read_table
+from rainlib.retrieval.scene import Scene
 from rainlib.sensors import Instrument
-from rainlib.settings import TableSettings
+from rainlib.settings import Settings, TableSettings
 from rainlib.swath import ENVIRONMENT_FIELDS
 
 WET_SHARE = {"ocean": 0.075, "land": 0.05, "coast": 0.06}  # CMAP's mean rain over the GMI tables' mean raining rate
 COLDEST_K = 278.0  # colder scenes may hold snow, which the radar gives no rate for
 OCEAN_BELOW, LAND_ABOVE = 0.01, 0.99  # shares of land
 HEAVIEST_MM_H = 999.0  # from it, and under 0, a radar's rate is a fill value
+FOLDS = 5  # of a cross-validation
+LEAST_ROWS = 50  # raining and dry each, that every fit must have
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,17 @@ class Matchups:
     surface: np.ndarray  # a key of WET_SHARE
     weight: np.ndarray  # sums to 1 on a surface with wet and dry rows; 0 in cold scenes and on sea ice
     columns: Mapping[str, np.ndarray] = field(default_factory=dict)  # further numbers that were asked for
+
+    @property
+    def fold(self) -> np.ndarray:
+        """Each row's fold. Days are dealt into the folds in turn."""
+        return np.unique(self.day, return_inverse=True)[1] % FOLDS
+
+    def enough(self, rows: np.ndarray) -> bool:
+        """Whether these rows, by index, hold ``LEAST_ROWS`` raining and as many dry ones without any one fold."""
+        rows = np.unique(rows)
+        wet, fold = self.radar[rows] > 0, self.fold[rows]
+        return all(np.sum(kind & (fold != number)) >= LEAST_ROWS for number in range(FOLDS) for kind in (wet, ~wet))
 
 
 def read_matchups(
@@ -63,6 +77,11 @@ def read_matchups(
 def without_environment(swath: xr.Dataset) -> xr.Dataset:
     """A table as a first run sees it, without the optional columns."""
     return swath.drop_vars(list(ENVIRONMENT_FIELDS), errors="ignore")
+
+
+def both_scenes(swath: xr.Dataset) -> dict[str, Scene]:
+    """A table with its own environment, "given", and with the "built-in" one."""
+    return {"given": Scene(swath, Settings()), "built-in": Scene(without_environment(swath), Settings())}
 
 
 def _read(url: str, instrument: Instrument, settings: TableSettings | None) -> tuple[Table, np.ndarray]:

@@ -2,7 +2,7 @@
 
 A dry pixel's D, PCT and dT lie some margin from their values at onset. Over the ocean the margin follows from the
 37 GHz depolarisation, which measures the cloud, and the temperature. Neither involves 19 or 85 GHz, so a bias there
-passes into the threshold whole. ``infra/fits/fit_liu_margins.py`` fits the margins to radar matchups.
+passes into the threshold whole. ``infra/fits/liu_margins.py`` fits the margins to radar matchups.
 """
 
 import json

@@ -5,36 +5,76 @@ import pandas as pd
 import pytest
 
 from flows.cli import main
-from rainlib.calibration.matchups import read_matchups
+from rainlib import retrieve
+from rainlib.calibration.best import samples_of
+from rainlib.calibration.best_skill import skill_of
+from rainlib.calibration.matchups import both_scenes, read_matchups
 from rainlib.errors import InputError
-from rainlib.retrieval.best.network import parse_networks, shipped_networks
-from rainlib.retrieval.best.transfer import _view
+from rainlib.retrieval.best.network import mixture, parse_networks, shipped_networks
 from rainlib.sensors import get_instrument
+from rainlib.settings import Settings
+from rainlib.validation.scores import Scores
+from tests.support.commands import call
 
 GMI = get_instrument("gmi")
 
 
-@pytest.fixture
+@pytest.fixture(scope="module")
 def tables(data):
     return [str(data / "matchups" / name) for name in ("gmi_rate.csv", "gmi_detection.csv")]
 
 
-def test_the_command_reproduces_the_shipped_coefficients_and_their_skill(tables, tmp_path, capsys):
-    """Processors round differently on the way to the optimum, so the networks are compared by what they give."""
-    assert main(["calibrate", "best", *tables, "--sensor", "gmi", "-o", str(tmp_path / "best.json")]) == 0
-    for fitted, shipped in zip(parse_networks((tmp_path / "best.json").read_bytes()), shipped_networks(), strict=True):
-        features = shipped.form.features(_view(GMI, shipped.form.surface))
-        rates = [np.prod(network.predict(features), axis=0) for network in (fitted, shipped)]
-        np.testing.assert_allclose(fitted.centre, shipped.centre, atol=1e-3)
-        assert np.abs(rates[0] - rates[1]).sum() < 0.03 * rates[1].sum()
-    said = " ".join(capsys.readouterr().out.split())
-    lines = re.findall(r"(\w+) (given|built-in) \d+ rows r (\S+) bias (\S+)% ETS (\S+)", said)
-    skill = {(surface, environment): list(map(float, values)) for surface, environment, *values in lines}
-    for surface, (r, bias, ets) in {"ocean": (0.84, 8, 0.70), "land": (0.72, 15, 0.58)}.items():
-        assert skill[surface, "given"][0] >= r
-        assert abs(skill[surface, "given"][1]) <= bias
-        assert skill[surface, "given"][2] >= ets
-    assert skill["ocean", "given"][0] - skill["ocean", "built-in"][0] <= 0.02
+@pytest.fixture(scope="module")
+def refit(tables, tmp_path_factory):
+    """The file that the command writes, and what it prints."""
+    path = tmp_path_factory.mktemp("refit") / "best.json"
+    done = call("calibrate", "best", *tables, "--sensor", "gmi", "-o", path)
+    assert done.returncode == 0, done.stderr
+    return path, " ".join(done.stdout.split())
+
+
+def test_the_command_gives_networks_that_fit_the_radar_as_the_shipped_ones_do(refit, tables):
+    """Rounding leads each processor to other weights, so both are scored, on the rows that both were fitted to."""
+    matchups = read_matchups(tables, GMI)
+    samples = samples_of(matchups, list(both_scenes(matchups.swath).values()))
+    for sample, *networks in zip(samples, parse_networks(refit[0].read_bytes()), shipped_networks(), strict=True):
+        np.testing.assert_allclose(networks[0].centre, networks[1].centre, atol=1e-3)
+        results = (np.array(mixture(*network.predict(sample.features), network.spread)) for network in networks)
+        fitted, shipped = (skill_of(result, sample.radar, matchups.weight[sample.rows]) for result in results)
+        assert (fitted.r, fitted.bias) == pytest.approx((shipped.r, shipped.bias), abs=0.005)
+        assert fitted.ets == pytest.approx(shipped.ets, abs=0.025)  # a count, so it moves in steps: 0.008 was seen
+        assert fitted.error_over_stated == pytest.approx(shipped.error_over_stated, abs=0.05)
+
+
+@pytest.mark.parametrize("environment", ["given", "built-in"])
+def test_held_out_days_reach_the_cross_validated_limits(refit, environment):
+    for surface, (least_r, most_bias, least_ets) in {"ocean": (0.84, 8, 0.70), "land": (0.72, 15, 0.58)}.items():
+        r, bias, ets, *error_over_stated = held_out(refit[1], surface, environment)
+        assert r >= least_r
+        assert abs(bias) <= most_bias
+        assert ets >= least_ets
+        assert all(0.8 <= ratio <= 1.25 for ratio in error_over_stated)
+    assert held_out(refit[1], "ocean", "given")[0] - held_out(refit[1], "ocean", environment)[0] <= 0.02
+
+
+@pytest.mark.parametrize("environment", ["given", "built-in"])
+def test_a_run_scores_on_the_fitted_rows_as_it_does_with_a_refit(refit, tables, environment):
+    matchups = read_matchups(tables, GMI)
+    swath = both_scenes(matchups.swath)[environment].swath
+    runs = [retrieve(swath, settings) for settings in (Settings(), Settings.load(best={"coefficients": refit[0]}))]
+    for surface in ("ocean", "land"):
+        rows = (matchups.surface == surface) & (matchups.weight > 0)
+        rates, weight = [run.rain_rate.values[rows, 0] for run in runs], matchups.weight[rows]
+        shipped, fitted = (Scores.of(np.nan_to_num(rate), matchups.radar[rows], weight, 0) for rate in rates)
+        assert (shipped.r, shipped.bias) == pytest.approx((fitted.r, fitted.bias), abs=0.01)
+        assert shipped.r > held_out(refit[1], surface, environment)[0]
+        assert weight @ np.isnan(rates[0]) < 0.02
+
+
+def held_out(said, surface, environment):
+    """r, the bias in percent, ETS and the three ratios of error to stated uncertainty."""
+    line = rf"{surface} {environment} \d+ rows r (\S+) bias (\S+)% ETS (\S+) error/stated (\S+) / (\S+) / (\S+)"
+    return [float(value) for value in re.search(line, said).groups()]
 
 
 def test_tables_without_dry_rows_and_a_table_as_output_are_refused(tables, tmp_path, capsys):
