@@ -9,7 +9,7 @@ from rainlib.calibration.best_fit import fit_network
 from rainlib.calibration.best_skill import Skill, skill_of
 from rainlib.calibration.matchups import FOLDS, LEAST_ROWS, WET_SHARE, Matchups, both_scenes
 from rainlib.errors import UsageError
-from rainlib.retrieval.best.features import FORMS, Form, view_of
+from rainlib.retrieval.best.features import FORMS, Form, observed_pixels
 from rainlib.retrieval.best.network import Network, shipped_networks
 from rainlib.retrieval.best.run import best_estimate
 from rainlib.retrieval.registry import algorithms_for
@@ -67,7 +67,9 @@ def samples_of(matchups: Matchups, scenes: Sequence[Scene]) -> list[Sample]:
         indices = [np.flatnonzero(scene.over(form.surface_type)[:, 0] & (matchups.weight > 0)) for scene in scenes]
         indices = [index[form.usable(scene, index)] for scene, index in zip(scenes, indices, strict=True)]
         if matchups.enough(rows := np.concatenate(indices)):
-            features = [form.features(view_of(scene, index)) for scene, index in zip(scenes, indices, strict=True)]
+            features = [
+                form.features(observed_pixels(scene, index)) for scene, index in zip(scenes, indices, strict=True)
+            ]
             samples.append(Sample(form, sensor, rows, np.hstack(features), matchups.radar[rows], matchups.fold[rows]))
     return samples
 

@@ -62,7 +62,7 @@ def gather_evidence(scene: Scene) -> dict[str, Evidence]:
     sea, land = (usable_pixels(scene, form, scene.over(*form.surfaces)) for form in (_OCEAN, _LAND))
     # The viewing angle sets most of the conversion, so that of 19 GHz serves for 37 GHz too.
     d37 = convert(sea.tb("37v") - sea.tb("37h"), modelled_conversion(scene.instrument).depolarisation)
-    at_sea = np.stack([np.ones_like(d37), d37, sea.warmth])
+    at_sea = np.stack([np.ones_like(d37), d37, sea.air_anomaly])
     d, d0 = sea.depolarisation, signals.onset_depolarisation(sea, onset)
     dt0 = signals.onset_difference(land, shipped_fits()["land"].onset)
     return {

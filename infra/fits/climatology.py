@@ -1,11 +1,11 @@
-"""Fit the built-in climatology: ``python fit_environment DATA`` writes rainlib/environment/climatology.npz.
+"""Fit the built-in climatology, and the freezing level's relation to air temperature and vapour.
 
 DATA/climatology holds monthly SST (ERSST v5), air temperature (NCEP) and rain (CMAP), and June means of NCEP profiles.
 Vapour is known for June alone, so its relation to air temperature and rain, which June shows in both summer and
 winter, supplies the other months. The printed freezing-level coefficients belong in rainlib/environment/climate.py.
 """
 
-import argparse
+import io
 import warnings
 from pathlib import Path
 
@@ -14,13 +14,14 @@ import xarray as xr
 from scipy.interpolate import RegularGridInterpolator
 from scipy.ndimage import distance_transform_edt
 
-from rainlib.environment.climate import FREEZING_K, GRID_DEG, Normals
+from infra.fits.verdict import Refit, largest_gap
+from rainlib.environment.climate import FREEZING_FIT, FREEZING_K, GRID_DEG, Normals
 from rainlib.environment.landmask import land_fraction
 
-OUTPUT = Path(__file__).parents[1] / "rainlib" / "environment" / "climatology.npz"
 LAT, LON = np.meshgrid(np.arange(-90, 90.1, GRID_DEG), np.arange(0, 360, GRID_DEG), indexing="ij")
 AREA = np.cos(np.radians(LAT)).clip(0)
 STEPS = (0.05, 0.05, 0.005, 0.01, 0.01)  # to which the fields of Normals are rounded
+ALLOWED_KM = 0.01  # of the freezing level
 JUNE = 5
 DRY_AIR_KM_PER_K = 0.02927  # gas constant over gravity
 
@@ -76,14 +77,10 @@ def freezing_height_km(profiles: xr.Dataset) -> np.ndarray:
     return level
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path)
-    folder = parser.parse_args().data / "climatology"
-    warnings.simplefilter("ignore", xr.SerializationWarning)
-
+def refit(data: Path, shipped: Path) -> Refit:
     def load(name: str) -> xr.Dataset:
-        return xr.load_dataset(folder / name, decode_times=False)
+        with warnings.catch_warnings(action="ignore", category=xr.SerializationWarning):
+            return xr.load_dataset(data / "climatology" / name, decode_times=False)
 
     sea = regrid(load("ersst5_sst.mon.ltm.1991-2020.nc")["sst"]) + FREEZING_K
     air = regrid(load("ncep_air.sig995.mon.ltm.nc")["air"]) + FREEZING_K
@@ -95,15 +92,19 @@ def main() -> None:
 
     depth = freezing_height_km(profiles) - terrain
     weight = AREA * (depth > 0) * (air[JUNE] > FREEZING_K) * rain[JUNE]  # the freezing level matters where it rains
-    regress("FREEZING_FIT", [np.ones_like(depth), air[JUNE] - FREEZING_K, vapour], depth, weight)
+    predictors = [np.ones_like(depth), air[JUNE] - FREEZING_K, vapour]
+    fit = regress("FREEZING_FIT", predictors, depth, weight)
+    new, old = (np.tensordot(each, predictors, 1) for each in (fit, FREEZING_FIT))
+    level_gap = largest_gap("freezing level by FREEZING_FIT, km", new, old, ALLOWED_KM)
 
     monthly = (sea, air, log_vapour(vapour, air, rain, terrain), np.sqrt(rain), np.tile(terrain, (12, 1, 1)))
     packed = {
         name: np.round(harmonics(months) / step).astype(np.int16)
         for name, months, step in zip(Normals._fields, monthly, STEPS, strict=True)
     }
-    np.savez_compressed(OUTPUT, allow_pickle=False, step=STEPS, **packed)
-
-
-if __name__ == "__main__":
-    main()
+    with np.load(shipped) as before:  # a value on the edge between two steps may be rounded to either
+        gaps = [largest_gap(f"{name}, steps", values, before[name], 1) for name, values in packed.items()]
+        gaps.append(largest_gap("size of a step", STEPS, before["step"], 0))
+    content = io.BytesIO()
+    np.savez_compressed(content, allow_pickle=False, step=STEPS, **packed)
+    return Refit(gaps, content.getvalue(), [level_gap])

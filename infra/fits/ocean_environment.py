@@ -1,28 +1,30 @@
-"""Fit the ocean regressions: ``python infra/fits/fit_environment_ocean.py DATA`` writes rainlib/environment/ocean.json.
+"""Fit the regressions that give vapour, wind and air temperature over the ocean.
 
 The maps from each imager to GMI come from a small simulation without scattering, built on the gas and emissivity
 tables in DATA/forward. The regressions on GMI come from ERA5 at the real pixels in DATA/matchups; their errors are
-printed, cross-validated by day. Run infra/fits/fit_environment.py first.
+printed, cross-validated by day.
 """
 
-import argparse
 import json
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.interpolate import RegularGridInterpolator
 
+from infra.fits.verdict import Gap, Refit, largest_gap
+from rainlib.calibration.matchups import FOLDS
 from rainlib.environment import climate, ocean
 from rainlib.sensors import INSTRUMENTS, Instrument
 
-OUTPUT = Path(__file__).parents[1] / "rainlib" / "environment" / "ocean.json"
 SCENES = 6000
 LAYER_KM = 0.25
 HEIGHT_KM = np.arange(LAYER_KM / 2, 16, LAYER_KM)[:, None]
 MODEL_ERROR_K = 0.3  # added to the simulations, so that the maps do not lean on fine differences
-FOLDS = 5
+ALLOWED_CHANGE = 0.01  # of a regression's result, in its unit: kg m-2, m/s or K
+ALLOWED_DEPTH = 0.001  # of ln(295 K - Tb), about 0.1 K
 
 
 def least_squares(terms: Sequence[np.ndarray], target: np.ndarray, weight: np.ndarray | float = 1.0) -> np.ndarray:
@@ -77,19 +79,22 @@ class Simulation:
         return tb
 
 
-def fit_transfers(folder: Path) -> dict[str, list[list[float]]]:
+def fit_transfers(folder: Path, before: dict[str, Any]) -> tuple[dict[str, Any], list[Gap]]:
     simulation = Simulation(folder)
     reference = ocean.depths(simulation.observe(INSTRUMENTS["gmi"], tilted=False))
-    maps = {}
+    maps, gaps = {}, []
     for name, instrument in INSTRUMENTS.items():
         if instrument.is_imager and name != "gmi":
             x = ocean.depths(simulation.observe(instrument, tilted=True))
             terms = ocean.transfer_terms(x, simulation.sst, simulation.tilt)
             maps[name] = [least_squares(terms, target).round(5).tolist() for target in reference]
-    return maps
+            new = [ocean.combine(fit, terms) for fit in maps[name]]
+            old = [ocean.combine(fit, terms) for fit in before[name]] if name in before else np.nan
+            gaps.append(largest_gap(f"{name} as GMI, ln K", new, old, ALLOWED_DEPTH))
+    return maps, gaps
 
 
-def fit_matchups(folder: Path) -> dict[str, list[float]]:
+def fit_matchups(folder: Path, before: dict[str, Any]) -> tuple[dict[str, Any], list[Gap]]:
     rows = pd.concat([pd.read_csv(folder / name) for name in ("gmi_rate.csv", "gmi_detection.csv")])
     rows = rows[(rows.land_fraction == 0) & (rows.sea_ice_fraction == 0)]
     time = pd.to_datetime(rows.time)
@@ -109,15 +114,19 @@ def fit_matchups(folder: Path) -> dict[str, list[float]]:
         "air": (air, rows.air_temperature.to_numpy() - usual.air_temperature, share),
     }
     fold = time.dt.day_of_year.to_numpy() % FOLDS
+    regressions, gaps = {}, []
     for name, (predictors, target, weight) in problems.items():
         fits = [least_squares(predictors, target, weight * (fold != k)) for k in range(FOLDS)]
         errors = np.choose(fold, [ocean.combine(fit, predictors) for fit in fits]) - target
         print(f"{name}: rms {np.sqrt(np.average(errors**2, weights=weight)):.2f} on other days")
-    return {name: least_squares(*problem).round(4).tolist() for name, problem in problems.items()}
+        regressions[name] = least_squares(predictors, target, weight).round(4).tolist()
+        new, old = (ocean.combine(fit, predictors) for fit in (regressions[name], before[name]))
+        gaps.append(largest_gap(name, new, old, ALLOWED_CHANGE))
+    return regressions, gaps
 
 
 def report_transfers(folder: Path) -> None:
-    """How far each imager's vapour lies from GMI's for the same simulated scenes."""
+    """How far each imager's vapour lies from GMI's for the same simulated scenes, with the shipped maps."""
     simulation = Simulation(folder)
     usual = np.full(SCENES, 30.0), np.full(SCENES, 7.0)
 
@@ -130,14 +139,10 @@ def report_transfers(folder: Path) -> None:
         print(f"{name}: vapour rms {np.sqrt(np.mean((vapour(INSTRUMENTS[name]) - reference) ** 2)):.2f} from GMI's")
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path)
-    data = parser.parse_args().data
-    fits = {**fit_matchups(data / "matchups"), "to_gmi": fit_transfers(data / "forward")}
-    OUTPUT.write_text(json.dumps(fits).replace("], ", "],\n ") + "\n", encoding="utf-8")
+def refit(data: Path, shipped: Path) -> Refit:
+    before = json.loads(shipped.read_bytes())
+    regressions, gaps = fit_matchups(data / "matchups", before)
+    maps, map_gaps = fit_transfers(data / "forward", before["to_gmi"])
     report_transfers(data / "forward")
-
-
-if __name__ == "__main__":
-    main()
+    text = json.dumps({**regressions, "to_gmi": maps}).replace("], ", "],\n ")
+    return Refit(gaps + map_gaps, f"{text}\n".encode())

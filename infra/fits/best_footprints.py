@@ -1,25 +1,18 @@
-"""Fit each imager's footprint gain, so that its rain_rate totals follow GMI's on the same simulated ocean.
+"""Fit each imager's footprint gain, so that its rain_rate totals follow GMI's on the same simulated ocean."""
 
-    python infra/fits/fit_best_footprints.py --write
-
-Run it after the best estimate's coefficients have changed.
-"""
-
-import argparse
 import json
 from dataclasses import dataclass
-from importlib.resources import files
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from scipy.optimize import least_squares
 
+from infra.fits.verdict import Gap, Refit
 from rainlib.environment import SurfaceType
-from rainlib.retrieval.best.consensus import heavy_rate
-from rainlib.retrieval.best.footprints import footprint_gain
 from rainlib.retrieval.best.network import mixture, shipped_networks
-from rainlib.retrieval.best.run import predict, with_heavy_rain
+from rainlib.retrieval.best.run import heavy_rate, predict, with_heavy_rain
+from rainlib.retrieval.best.transfer import footprint_gain
 from rainlib.retrieval.registry import algorithms_for
 from rainlib.retrieval.scene import Scene
 from rainlib.settings import Settings
@@ -39,6 +32,7 @@ SCENES = ((2, (0, 14, 160, 179)), (3, (3, 15, -140, -115)), (4, (-37, -25, -160,
 CELL_DEG, BLOCK_DEG = 0.5, 4.0
 LIGHT_MM_H = 0.05  # keeps dry blocks from weighing most
 PRIOR = 0.3  # misfit that a coefficient of 1 costs
+ALLOWED_SHARE = 0.01  # of the rain that two gains may place differently
 
 
 @dataclass(frozen=True)
@@ -90,23 +84,19 @@ def fit(pixels: pd.DataFrame, gmi: pd.DataFrame) -> np.ndarray:
     return least_squares(misfit, np.full(3, 0.01), diff_step=1e-3, ftol=1e-4).x
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--write", action="store_true", help="replace the package's coefficients")
-    args = parser.parse_args()
-    gains, gmi = {"gmi": [0.0, 0.0, 0.0]}, None
-    for platform in YEARS:
-        scenes = [scene for scene in SCENES if platform != "trmm_tmi" or scene[1][1] > -38]
-        pixels = pd.concat([observe(platform, *scene) for scene in scenes], ignore_index=True)
-        if gmi is None:
-            gmi = cell_means(pixels, np.zeros(3))
-        else:
-            gains[platform.partition("_")[2]] = fit(pixels, gmi).round(3).tolist()
+def observe_all(platform: str) -> pd.DataFrame:
+    scenes = [scene for scene in SCENES if platform != "trmm_tmi" or scene[1][1] > -38]
+    return pd.concat([observe(platform, *scene) for scene in scenes], ignore_index=True)
+
+
+def refit(data: Path, shipped: Path) -> Refit:
+    reference, *others = YEARS
+    gmi, before = cell_means(observe_all(reference), np.zeros(3)), json.loads(shipped.read_bytes())
+    gains, gaps = {"gmi": [0.0, 0.0, 0.0]}, []
+    for platform in others:
+        name, pixels = platform.partition("_")[2], observe_all(platform)
+        gains[name] = fit(pixels, gmi).round(3).tolist()
+        new, old = (cell_means(pixels, np.array(each[name])).rate for each in (gains, before))
+        gaps.append(Gap(f"{name}, relative change of the rain", (new - old).abs().sum() / old.sum(), ALLOWED_SHARE))
     print(json.dumps(gains))
-    if args.write:
-        path = Path(str(files("rainlib.retrieval.best").joinpath("footprints.json")))
-        path.write_text(json.dumps(gains) + "\n", encoding="utf-8")
-
-
-if __name__ == "__main__":
-    main()
+    return Refit(gaps, f"{json.dumps(gains)}\n".encode())

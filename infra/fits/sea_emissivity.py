@@ -1,21 +1,21 @@
-"""Fit the sea's correction: ``python infra/fits/fit_sea.py DATA`` writes rainlib/forward/sea_correction.csv.
+"""Fit the correction to the sea's emissivity.
 
 The target is FASTEM-5 as tabulated in DATA/forward: every wind up to 55 degrees, and a calm sea up to 65 degrees.
 Beyond that FASTEM's own regression is not smooth. Errors are printed, also with each inner frequency left out.
 """
 
-import argparse
+import io
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from infra.fits.verdict import Refit, largest_gap
 from rainlib.forward import surface
 
 RIDGE = 1e-4  # keeps small the terms that the tables barely constrain
-HEADER = (
-    "Written by infra/fits/fit_sea.py. Rows: terms in frequency, then in the sea's state. Columns: terms in the view."
-)
+HEADER = "Written by infra/fits. Rows: terms in frequency, then in the sea's state. Columns: terms in the view."
+ALLOWED_EMISSIVITY = 1e-4  # 0.03 K
 
 
 def read_fastem(folder: Path) -> pd.DataFrame:
@@ -45,19 +45,18 @@ def report(name: str, error: np.ndarray) -> None:
     print(f"{name}: rms V, H {np.sqrt(np.mean(error**2, axis=0)).round(4)}, worst {np.abs(error).max(axis=0).round(4)}")
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path)
-    table = read_fastem(parser.parse_args().data / "forward")
+def refit(data: Path, shipped: Path) -> Refit:
+    table = read_fastem(data / "forward")
     design, misfit = equations(table)
     coefficients = solve(design, misfit)
-    rows = coefficients.reshape(-1, surface.CORRECTION_SHAPE[-1])
-    np.savetxt(surface.CORRECTION_FILE, rows, fmt="%.5f", delimiter=",", header=HEADER)
     report("facets and foam alone", misfit)
     report("corrected", misfit - design @ coefficients)
     folds = [(table.f_ghz == frequency).to_numpy() for frequency in np.unique(table.f_ghz)[1:-1]]
     report("left out", np.vstack([misfit[out] - design[out] @ solve(design[~out], misfit[~out]) for out in folds]))
-
-
-if __name__ == "__main__":
-    main()
+    content = io.BytesIO()
+    np.savetxt(
+        content, coefficients.reshape(-1, surface.CORRECTION_SHAPE[-1]), fmt="%.5f", delimiter=",", header=HEADER
+    )
+    before = np.loadtxt(shipped, delimiter=",").ravel()
+    gap = largest_gap("emissivity", design @ coefficients, design @ before, ALLOWED_EMISSIVITY)
+    return Refit([gap], content.getvalue())

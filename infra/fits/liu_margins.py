@@ -1,20 +1,20 @@
 """Fit the margins between dry pixels and Liu's built-in thresholds, which `rainlib calibrate thresholds` assumes.
 
-    python infra/fits/fit_liu_margins.py DATA/matchups --write
-
-Run it after infra/fits/fit_liu.py. Granules carry no environment, so only the rows with the built-in one are used.
+Granules carry no environment, so only the rows with the built-in one are used.
 """
 
-import argparse
 import json
-from importlib.resources import files
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from fit_liu import FOLDS, load_rows, scene_of
 
+from infra.fits.matchups import load_rows, scene_of
+from infra.fits.verdict import Refit, largest_gap, rounded
+from rainlib.calibration.matchups import FOLDS
 from rainlib.calibration.onset import Evidence, dry_pixels, gather_evidence
+
+ALLOWED_K = 0.05
 
 
 def fit_margins(evidence: dict[str, Evidence], rows: pd.DataFrame, weight: np.ndarray) -> dict[str, list[float]]:
@@ -26,7 +26,7 @@ def fit_margins(evidence: dict[str, Evidence], rows: pd.DataFrame, weight: np.nd
     for name, dry in dry_pixels(evidence, margins).items():
         found = evidence[name]
         margins[name][0] += np.average(found.shift(margins[name]), weights=weight[found.pixels.index] * dry)
-    return {name: [float(f"{value:.4g}") for value in values] for name, values in margins.items()}
+    return {name: rounded(values) for name, values in margins.items()}
 
 
 def held_out_shifts(evidence: dict[str, Evidence], rows: pd.DataFrame) -> pd.DataFrame:
@@ -41,23 +41,17 @@ def held_out_shifts(evidence: dict[str, Evidence], rows: pd.DataFrame) -> pd.Dat
     return pd.concat(parts)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("matchups", type=Path, help="folder of gmi_rate.csv and gmi_detection.csv")
-    parser.add_argument("--write", action="store_true", help="replace the package's margins")
-    args = parser.parse_args()
-    rows = load_rows(args.matchups).query("builtin")
+def refit(data: Path, shipped: Path) -> Refit:
+    rows = load_rows(data).query("builtin")
     evidence = gather_evidence(scene_of(rows))
-    text = json.dumps(fit_margins(evidence, rows, rows.weight.to_numpy()))
-    print(text)
     for name, group in held_out_shifts(evidence, rows).groupby("threshold"):
         spread = np.sqrt(np.average(group["shift"] ** 2, weights=group.weight))
         zones = group.groupby(np.digitize(group.lat.abs(), (20, 40)))
         means = " ".join(f"{np.average(zone['shift'], weights=zone.weight):+.1f}" for _, zone in zones)
         print(f"{name:5} n {len(group):4d}  rms {spread:.1f} K  mean at 0-20, 20-40 and over 40 degrees: {means} K")
-    if args.write:
-        Path(str(files("rainlib.calibration").joinpath("margins.json"))).write_text(text + "\n", encoding="utf-8")
-
-
-if __name__ == "__main__":
-    main()
+    margins, before = fit_margins(evidence, rows, rows.weight.to_numpy()), json.loads(shipped.read_bytes())
+    gaps = [
+        largest_gap(f"margin of {name}, K", found.margin(margins[name]), found.margin(before[name]), ALLOWED_K)
+        for name, found in evidence.items()
+    ]
+    return Refit(gaps, f"{json.dumps(margins)}\n".encode())

@@ -1,23 +1,19 @@
-"""Fit GPROF's land and coast coefficients to radar matchups, and cross-validate by day.
+"""Fit GPROF's land and coast coefficients to radar matchups, and cross-validate by day."""
 
-    python infra/fits/fit_gprof_land.py DATA/matchups --write
-
-The rows, their weights and the measures of fit are those of fit_liu.py.
-"""
-
-import argparse
 import json
 from dataclasses import asdict, replace
-from importlib.resources import files
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from fit_liu import FOLDS, Sample, describe, fit_spread, load_rows, scene_of
 from scipy.optimize import minimize
 
+from infra.fits.matchups import load_rows, print_skill, result_gap, scene_of, with_results
+from infra.fits.signal_fit import Sample, fit_spread
+from infra.fits.verdict import Refit, json_lines, rounded
+from rainlib.calibration.matchups import FOLDS
 from rainlib.retrieval.gprof import land
-from rainlib.retrieval.gprof.land_relations import View, logistic
+from rainlib.retrieval.gprof.land_relations import LandPixels, logistic
 from rainlib.retrieval.liu.signals import Pixels
 from rainlib.retrieval.scene import Scene
 
@@ -31,11 +27,7 @@ PRIOR_WEIGHT = 0.002  # the share of the variance that a coefficient must explai
 BIAS_WEIGHT = 1.0
 HEAVIEST = 20.0  # mm/h; the tables stop here, so a retrieval beyond it is not penalised further
 
-Part = tuple[View, np.ndarray, np.ndarray]  # with the radar's rate and the weight
-
-
-def rounded(values: np.ndarray | list[float]) -> list[float]:
-    return [float(f"{value:.4g}") for value in values]
+Part = tuple[LandPixels, np.ndarray, np.ndarray]  # with the radar's rate and the weight
 
 
 def part_of(scene: Scene, rows: pd.DataFrame, chosen: pd.Series) -> Part:
@@ -88,33 +80,27 @@ def fit_all(scene: Scene, rows: pd.DataFrame, chosen: pd.Series) -> land.Fit:
     return replace(fit, spread=spread)
 
 
+def results(scene: Scene, relation: str, fit: land.Fit) -> np.ndarray:
+    """Rate, uncertainty and probability on (3, row). Rows that are not retrieved count as dry."""
+    found = land.estimate(scene, relation, fit)
+    return np.nan_to_num(np.array([found.rate, found.uncertainty, found.probability]))[..., 0]
+
+
 def held_out(scene: Scene, rows: pd.DataFrame, relation: str, fits: list[land.Fit]) -> pd.DataFrame:
-    """The rows, retrieved with the fit that did not see their day. Those not retrieved count as dry."""
-    result = np.zeros((3, len(rows)))
-    for fold, fit in enumerate(fits):
-        found, unseen = land.estimate(scene, relation, fit), (rows.fold == fold).to_numpy()
-        result[:, unseen] = np.nan_to_num([found.rate, found.probability, found.uncertainty])[:, unseen, 0]
-    return rows.assign(rate=result[0], chance=result[1], sigma=result[2])
+    """The rows, retrieved with the fit that did not see their day."""
+    return with_results(rows, np.choose(rows.fold.to_numpy(), [results(scene, relation, fit) for fit in fits]))
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("matchups", type=Path, help="folder of gmi_rate.csv and gmi_detection.csv")
-    parser.add_argument("--write", action="store_true", help="replace the package's coefficients")
-    args = parser.parse_args()
-    rows = load_rows(args.matchups).query("surface != 'ocean'").reset_index(drop=True)
-    scene = scene_of(rows)
-    fit = asdict(fit_all(scene, rows, rows.fold >= 0))
-    text = "{\n" + ",\n".join(f'  "{name}": {json.dumps(values)}' for name, values in fit.items()) + "\n}\n"
-    print(text, end="")
-    fits = [fit_all(scene, rows, rows.fold != fold) for fold in range(FOLDS)]
+def refit(data: Path, shipped: Path) -> Refit:
+    rows = load_rows(data).query("surface != 'ocean'").reset_index(drop=True)
+    scene, before = scene_of(rows), land.Fit(**json.loads(shipped.read_bytes()))
+    fit = fit_all(scene, rows, rows.fold >= 0)
+    folds = [fit_all(scene, rows, rows.fold != fold) for fold in range(FOLDS)]
     scored = (rows.surface == "land") | scene.over(*land.SURFACES["shore"])[:, 0]
+    gaps = []
     for relation in RELATIONS:
-        for (surface, builtin), group in held_out(scene, rows, relation, fits)[scored].groupby(["surface", "builtin"]):
-            print(f"{relation:17}{surface:6}{'built-in' if builtin else 'given':9}{describe(group)}")
-    if args.write:
-        Path(str(files("rainlib.retrieval.gprof").joinpath("land.json"))).write_text(text, encoding="utf-8")
-
-
-if __name__ == "__main__":
-    main()
+        for surface, part in held_out(scene, rows, relation, folds)[scored].groupby("surface"):
+            print_skill(f"{relation}, {surface}", part)
+        new, old = (results(scene, relation, each) for each in (fit, before))
+        gaps.append(result_gap(relation, new, old, rows.weight.to_numpy()))
+    return Refit(gaps, json_lines(asdict(fit)))

@@ -1,0 +1,1 @@
+"""The fits behind the coefficients that rainlib ships. ``python -m infra.fits`` runs them."""
