@@ -13,14 +13,32 @@ from rainlib.version import __version__
 
 if TYPE_CHECKING:
     from rainlib.archive.lazy import open_archive
+    from rainlib.level3.merged.merge import grid
     from rainlib.pipeline.opening import open_product
+    from rainlib.retrieval.algorithm import Algorithm, Estimate
     from rainlib.retrieval.api import retrieve
+    from rainlib.retrieval.scene import Scene
     from rainlib.settings import Settings
 
-__all__ = ["RainlibError", "Settings", "__version__", "open_archive", "open_product", "retrieve"]
+__all__ = [
+    "Algorithm",
+    "Estimate",
+    "RainlibError",
+    "Scene",
+    "Settings",
+    "__version__",
+    "grid",
+    "open_archive",
+    "open_product",
+    "retrieve",
+]
 
 _HOMES = {
+    "Algorithm": "rainlib.retrieval.algorithm",
+    "Estimate": "rainlib.retrieval.algorithm",
+    "Scene": "rainlib.retrieval.scene",
     "Settings": "rainlib.settings",
+    "grid": "rainlib.level3.merged.merge",
     "open_archive": "rainlib.archive.lazy",
     "open_product": "rainlib.pipeline.opening",
     "retrieve": "rainlib.retrieval.api",

@@ -2,12 +2,24 @@
 
 import ast
 
+import rainlib
 from tests.support.source import MODULES
 
 PUBLIC = {
     "flows.process": ["run"],
     "flows.scheduled": ["backfill", "monthly", "update"],
-    "rainlib": ["RainlibError", "Settings", "__version__", "open_archive", "open_product", "retrieve"],
+    "rainlib": [
+        "Algorithm",
+        "Estimate",
+        "RainlibError",
+        "Scene",
+        "Settings",
+        "__version__",
+        "grid",
+        "open_archive",
+        "open_product",
+        "retrieve",
+    ],
     "rainlib.access": ["Keys", "using_keys"],
     "rainlib.environment": [
         "Climatology",
@@ -70,3 +82,7 @@ def test_the_public_names_are_the_promised_ones():
         if isinstance(node, ast.Assign) and ast.unparse(node.targets[0]) == "__all__"
     }
     assert found == PUBLIC
+
+
+def test_the_lazy_names_load():
+    assert all(getattr(rainlib, name).__name__ == name for name in rainlib.__all__ if name != "__version__")

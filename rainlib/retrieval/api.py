@@ -21,13 +21,21 @@ _OPTIONAL = ("incidence_angle", "pct_min", "pct_std", "calibration", ANCILLARY_G
 def retrieve(
     swath: xr.Dataset, settings: Settings | None = None, *, algorithms: Sequence[str] | None = None
 ) -> xr.Dataset:
-    """Retrieve rain from a swath, such as ``open_archive`` returns, with or without its ``time`` dimension.
+    """Retrieve rain from a swath.
 
     On NumPy arrays the work is done at once. On Dask arrays nothing is computed until asked for, and then each window
-    is one task. ``algorithms`` overrides the setting of that name. Channels that were dropped count as missing.
+    is one task.
 
-    The result has the swath's ``lat``, ``lon``, ``scan_time`` and attributes. In ``rain_rate`` (mm/h) zero is dry and
-    NaN is not retrievable, with the reason in ``quality``.
+    Args:
+        swath: Brightness temperatures in kelvin, such as ``open_archive`` returns, with or without its ``time``
+            dimension. Channels that were dropped count as missing.
+        settings: By default, those of ``Settings.load()``.
+        algorithms: Names of built-in algorithms and installed plug-ins, in place of the setting of that name. If only
+            plug-ins are named, the built-in algorithms run too. A plug-in never changes ``rain_rate``.
+
+    Returns:
+        The Level-2 variables, with the swath's ``lat``, ``lon``, ``scan_time`` and attributes. In ``rain_rate`` (mm/h)
+        zero is dry and NaN is not retrievable, with the reason in ``quality``.
     """
     instrument = check_swath(swath)
     settings = with_algorithms(settings, algorithms)

@@ -19,10 +19,16 @@ RAIN_TESTS: tuple[str, ...] = get_args(GsmapSettings.model_fields["rain_test"].a
 
 
 def classify_rain(swath: xr.Dataset, test: str | None = None, settings: Settings | None = None) -> xr.DataArray:
-    """1 where a test finds rain over the ocean, 0 where it finds none, and NaN elsewhere or without its channels.
+    """Tell rain from no rain over the ocean.
 
-    ``test`` is one of ``RAIN_TESTS``, and overrides the setting ``gsmap.rain_test``. The swath is as for ``retrieve``,
-    and a lazy one gives a lazy result.
+    Args:
+        swath: An imager's brightness temperatures in kelvin, as for ``retrieve``. A lazy one gives a lazy result.
+        test: One of ``RAIN_TESTS``, in place of the setting ``gsmap.rain_test``.
+        settings: By default, those of ``Settings.load()``.
+
+    Returns:
+        For each pixel, 1 where the test finds rain, 0 where it finds none, and NaN off the ocean or without the
+        test's channels.
     """
     instrument = api.check_swath(swath)
     if not instrument.is_imager:

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 from rainlib.environment import UNKNOWN_SURFACE, SurfaceType
 from rainlib.errors import UsageError
-from rainlib.retrieval.algorithm import Algorithm
+from rainlib.retrieval import plugins
+from rainlib.retrieval.algorithm import RATE_NAME, RATE_UNITS, Algorithm
 from rainlib.retrieval.gprof import GPROF
 from rainlib.retrieval.gsmap import GSMAP
 from rainlib.retrieval.liu import LIU
@@ -17,9 +18,9 @@ from rainlib.swath import Calibration
 from rainlib.variables import Variable, flag_attrs
 
 ALGORITHMS = {algorithm.name: algorithm for algorithm in (LIU, WILHEIT, GSMAP, GPROF, MSPPS)}
+# The best estimate was fitted with these. Any other algorithm, built in or not, leaves it as it is.
+BEST_ESTIMATE_INPUTS = ("liu", "wilheit", "gsmap", "gprof", "mspps")
 
-RATE_UNITS = "mm h-1"
-RATE_NAME = "rainfall_rate"  # CF standard name
 
 _BEST_ESTIMATE = {
     "rain_rate": Variable(
@@ -46,23 +47,52 @@ _CONTEXT = {
     "incidence_angle": Variable("Earth incidence angle", "degree", extra={"standard_name": "sensor_zenith_angle"}),
     "calibration": Variable("calibration of the input", dtype="uint8", fill=255, extra=flag_attrs(Calibration)),
 }
+# What a Level-2 store holds besides the variables above.
+_SWATH_NAMES = ("lat", "lon", "scan_time", "scan", "pixel", "channel")
+_STEP_NAMES = ("time", "time_bounds", "bounds", "complete", "revision", "science_version", "sums")
+
+
+def is_built_in(name: str) -> bool:
+    """Whether an algorithm comes with rainlib. No plug-in is looked for, and none can take such a name."""
+    return name.strip().lower() in ALGORITHMS
 
 
 def select_algorithms(names: Sequence[str] | None) -> tuple[str, ...]:
-    """Check algorithm names and put them in the registry's order. None means all."""
+    """Check algorithm names and order them: the built-in ones, then the plug-ins. None means all that are built in.
+
+    Names that leave the best estimate with no input are run in addition to its inputs.
+    """
     if names is None:
         return tuple(ALGORITHMS)
-    wanted = [str(name).strip().lower() for name in (names.split(",") if isinstance(names, str) else names)]
-    unknown = [name for name in wanted if name not in ALGORITHMS]
-    if unknown or not wanted:
-        problem = f"unknown algorithm {unknown[0]!r}" if unknown else "no algorithm given"
-        raise UsageError(f"{problem}; choose from {', '.join(ALGORITHMS)}")
-    return tuple(name for name in ALGORITHMS if name in wanted)
+    wanted = {str(name).strip().lower() for name in (names.split(",") if isinstance(names, str) else names)}
+    if not wanted:
+        raise UsageError(f"no algorithm given; choose from {', '.join(ALGORITHMS)}")
+    if wanted.isdisjoint(BEST_ESTIMATE_INPUTS):
+        wanted.update(BEST_ESTIMATE_INPUTS)
+    added = sorted(wanted - ALGORITHMS.keys())
+    _check_variable_names([_algorithm(name) for name in added])
+    return (*(name for name in ALGORITHMS if name in wanted), *added)
+
+
+def _algorithm(name: str) -> Algorithm:
+    if algorithm := ALGORITHMS.get(name) or plugins.load(name):
+        return algorithm
+    choices = ", ".join(dict.fromkeys([*ALGORITHMS, *plugins.installed()]))
+    raise UsageError(f"unknown algorithm {name!r}; choose from {choices}, or install it here and on every worker")
+
+
+def _check_variable_names(added: Sequence[Algorithm]) -> None:
+    owners = dict.fromkeys([*_BEST_ESTIMATE, *_CONTEXT, *_SWATH_NAMES, *_STEP_NAMES], "rainlib")
+    for algorithm in (*ALGORITHMS.values(), *added):
+        for name in algorithm.variables:
+            if name in owners:
+                raise UsageError(f"algorithm {algorithm.name!r} cannot store {name!r}: {owners[name]} uses that name")
+            owners[name] = f"algorithm {algorithm.name!r}"
 
 
 def algorithms_for(instrument: Instrument, settings: Settings) -> list[Algorithm]:
     """Those of the chosen algorithms that apply to an instrument."""
-    chosen = (ALGORITHMS[name] for name in select_algorithms(settings.algorithms))
+    chosen = map(_algorithm, select_algorithms(settings.algorithms))
     return [algorithm for algorithm in chosen if algorithm.applies_to(instrument)]
 
 
@@ -70,7 +100,5 @@ def level2_variables(instrument: Instrument, settings: Settings) -> dict[str, Va
     """The data variables that ``retrieve`` returns, in order."""
     variables = dict(_BEST_ESTIMATE)
     for algorithm in algorithms_for(instrument, settings):
-        long_name = f"surface rain rate, {algorithm.title}"
-        variables[algorithm.rate_name] = Variable(long_name, RATE_UNITS, extra={"standard_name": RATE_NAME})
-        variables.update(algorithm.extras)
+        variables |= algorithm.variables
     return variables | _CONTEXT

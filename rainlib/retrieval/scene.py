@@ -1,6 +1,7 @@
 """What an algorithm is given: one window's scans, their environment, and the results that algorithms share."""
 
 from collections.abc import Callable
+from copy import deepcopy
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -8,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from rainlib.environment import UNKNOWN_SURFACE, Environment, SurfaceType, estimate_environment
+from rainlib.errors import UsageError
 from rainlib.retrieval.quality import Quality, flag
 from rainlib.settings import Settings
 from rainlib.swath import instrument_of, segments
@@ -16,7 +18,15 @@ T = TypeVar("T")
 
 
 class Scene:
-    """An in-memory swath that lies inside one window, or a table of pixels. Its arrays are (scan, pixel)."""
+    """What an algorithm is given: the scans of one platform inside one window, or a table of pixels, in memory.
+
+    Args:
+        swath: ``tb`` in kelvin on (scan, pixel, channel) with all the instrument's channels, ``lat``, ``lon`` and
+            ``incidence_angle`` in degrees on (scan, pixel), and ``scan_time``. Missing values are NaN.
+        settings: Those of the run.
+
+    Both are kept as attributes, beside ``instrument`` and ``shape``, the number of scans and of pixels in a scan.
+    """
 
     def __init__(self, swath: xr.Dataset, settings: Settings) -> None:
         self.swath = swath
@@ -26,7 +36,9 @@ class Scene:
         self._shared: dict[Callable[[Scene], Any], Any] = {}
 
     def tb(self, channel: str) -> np.ndarray:
-        """One channel's brightness temperatures in kelvin: a view, not to be written to."""
+        """The brightness temperatures of a channel, such as ``"19v"``, in kelvin on (scan, pixel). Read only."""
+        if channel not in self.instrument.channel_names:
+            raise UsageError(f"{self.instrument.name} has no channel {channel!r}, only {self.instrument.channel_names}")
         return self.swath["tb"].values[..., self.instrument.channel_names.index(channel)]
 
     def shared(self, step: Callable[["Scene"], T]) -> T:
@@ -37,6 +49,7 @@ class Scene:
 
     @cached_property
     def environment(self) -> Environment:
+        """Each pixel's surface type, temperatures (K), vapour (kg m-2), wind (m/s) and freezing level (km)."""
         return estimate_environment(self.swath)
 
     @cached_property
@@ -48,7 +61,7 @@ class Scene:
 
     @cached_property
     def screened(self) -> np.ndarray:
-        """``Quality`` bits that rule a pixel out for every algorithm."""
+        """``Quality`` bits on (scan, pixel) that rule a pixel out: no position, no channel, snow or sea ice. Else 0."""
         surface = self.environment.surface_type
         lost = (surface == UNKNOWN_SURFACE) | np.isnat(self.swath["scan_time"].values)[:, None]
         dark = np.isnan(self.tb(self.instrument.channel_names[0]))
@@ -61,6 +74,15 @@ class Scene:
         )
 
     def over(self, *surfaces: SurfaceType) -> np.ndarray:
-        """Mask of the pixels on these surfaces that passed the screens."""
+        """True on (scan, pixel) where a pixel lies on one of these ``surfaces`` and is not ``screened``."""
         on_surface = np.logical_or.reduce([self.environment.surface_type == int(surface) for surface in surfaces])
         return on_surface & (self.screened == 0)
+
+    def read_only_copy(self) -> "Scene":
+        """A scene with the same values that shares no array and no result with this one, and refuses writing."""
+        copy = Scene(self.swath.copy(deep=True), self.settings)
+        copy.environment = deepcopy(self.environment)
+        planes = [variable.values for variable in copy.swath.variables.values()]
+        for values in (*planes, *vars(copy.environment).values(), copy.screened):
+            values.flags.writeable = False
+        return copy

@@ -147,5 +147,5 @@ def test_an_algorithm_sees_neighbours_only_between_gaps_and_window_edges(monkeyp
     swath = showers(scans=10, start="2005-12-31T23:59:57").drop_isel(scan=5)
     result = retrieve(swath, algorithms=["double"])
     assert result.run_length[:, 0].values.tolist() == [2, 2, 3, 3, 3, 4, 4, 4, 4]
-    np.testing.assert_array_equal(result.rain_rate, 2 * retrieve(swath, algorithms=["liu"]).rain_rate)
+    np.testing.assert_array_equal(result.rain_rate_double, 2 * retrieve(swath, algorithms=["liu"]).rain_rate)
     assert not retrieve(swath.assign_attrs(layout="table")).run_length.any()

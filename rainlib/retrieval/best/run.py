@@ -10,7 +10,7 @@ from rainlib.retrieval.best.network import LEAST_PROBABILITY, Network, Result, m
 from rainlib.retrieval.best.transfer import carry_over, footprint_gain, gain_coefficients
 from rainlib.retrieval.common.lookup import ramp
 from rainlib.retrieval.quality import NOT_RETRIEVED, Quality, flag
-from rainlib.retrieval.registry import ALGORITHMS
+from rainlib.retrieval.registry import ALGORITHMS, BEST_ESTIMATE_INPUTS
 from rainlib.retrieval.scene import Scene
 from rainlib.sensors import get_instrument
 
@@ -33,16 +33,18 @@ def best_estimate(
 ) -> Estimate:
     """The estimate wherever an algorithm has one. Elsewhere ``quality`` says why there is none.
 
-    Only if every algorithm for the instrument ran are the ``networks`` used: by default the user's, then the shipped.
+    It reads only the estimates of ``BEST_ESTIMATE_INPUTS``. Only if all of those for the instrument ran are the
+    ``networks`` used: by default the user's, then the shipped.
     """
-    complete = all(name in estimates for name, each in ALGORITHMS.items() if each.applies_to(scene.instrument))
+    inputs = [name for name in BEST_ESTIMATE_INPUTS if ALGORITHMS[name].applies_to(scene.instrument)]
+    estimates = {name: estimates[name] for name in inputs if name in estimates}
     if networks is None:
         own = scene.settings.best.coefficients
         networks = (*(own.value if own else ()), *shipped_networks())
     result = np.empty((3, scene.screened.size), np.float32)
     for block in _blocks(scene.screened.size):
         result[:, block] = consensus(estimates, block)
-    if complete:
+    if len(estimates) == len(inputs):
         _refine(scene, estimates, result, networks)
     rate, uncertainty, probability = result.reshape(3, *scene.shape)
     return Estimate(rate, uncertainty, probability, _quality(scene, estimates, rate))

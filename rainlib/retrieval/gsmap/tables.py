@@ -12,7 +12,7 @@ from rainlib.forward import Atmosphere, Hydrometeors, Land, Sea, channel_tempera
 from rainlib.forward.cache import cached
 from rainlib.retrieval.common.clear_sky import LAND_EMISSIVITY, WIND_M_S, moist_column, surface_temperature
 from rainlib.retrieval.common.profiles import KINDS, MICROPHYSICS, hydrometeors
-from rainlib.retrieval.common.screens import pct37
+from rainlib.retrieval.common.screens import PCT37_WEIGHT, pct37
 from rainlib.retrieval.gsmap import profiles
 from rainlib.retrieval.gsmap.profiles import REGIMES
 from rainlib.sensors import Instrument
@@ -57,7 +57,8 @@ def rain_tables(instrument: Instrument, settings: GsmapSettings) -> dict[str, np
         arrays["emission"] = tb[..., :-2]
         return {name: np.ascontiguousarray(values, np.float32) for name, values in arrays.items()}
 
-    return cached("gsmap-rain", (instrument, columns, MICROPHYSICS, share, organised, mixing), build)
+    shared = (air, WIND_M_S, LAND_EMISSIVITY, PCT37_WEIGHT, MICROPHYSICS)  # the key covers only this file's source
+    return cached("gsmap-rain", (instrument, columns, shared, share, organised, mixing), build)
 
 
 def spread_factor(instrument: Instrument, channel: str) -> float:

@@ -86,7 +86,17 @@ def _shares(values: np.ndarray) -> np.ndarray:
 def error_budget(
     instrument: Instrument | str, freezing_level_km: float = 4, settings: Settings | None = None
 ) -> xr.Dataset:
-    """Channel weights and errors (mm/h) of one pixel before offset correction, against the beam-filled rain rate."""
+    """The channel weights and errors of one pixel before offset correction, against the beam-filled rain rate.
+
+    Args:
+        instrument: An imager, or its name.
+        freezing_level_km: From 0.5 to 6 km.
+        settings: Their ``wilheit`` section sets the error models. By default, the built-in values.
+
+    Returns:
+        On ``rain_rate`` (mm/h): ``weight``, each channel's share in the merge; ``uncertainty`` (mm/h, one sigma) by
+        ``source`` and by ``kind``, random or correlated; and ``total``, the root of the sum of their squares.
+    """
     sensor = get_instrument(instrument) if isinstance(instrument, str) else instrument
     if not sensor.is_imager:
         raise UsageError(f"{sensor.name} is a sounder; the six-channel retrieval needs an imager")
