@@ -19,7 +19,7 @@ SEA_FREEZING_K = 271.35
 SHORE_KM = 50.0  # over which the skin temperature passes from the sea's to the land's
 
 # Height of the freezing level above the ground (km): constant, per K of air temperature above freezing, and per
-# kg m-2 of vapour. Ours, fitted to the NCEP profiles by infra/fits/fit_environment.py.
+# kg m-2 of vapour. Ours, fitted to the NCEP profiles by `python -m infra.fits climatology`.
 FREEZING_FIT = (0.2866, 0.1255, 0.0283)
 # Mean wind in m/s by latitude, rounded from ERA5 at the GMI matchups.
 SEA_WIND_LAT = (-75.0, -55.0, -30.0, 0.0, 30.0, 50.0, 75.0)
@@ -39,18 +39,35 @@ class Normals(NamedTuple):
 
 @dataclass(frozen=True)
 class Climatology:
-    """Long-term means for the day of the year: float32, NaN where position or time is missing."""
+    """Long-term means for the day of the year: float32, NaN where position or time is missing.
 
-    skin_temperature: np.ndarray  # K; SST over ocean
-    air_temperature: np.ndarray  # K
-    water_vapour: np.ndarray  # kg m-2
-    wind_speed: np.ndarray  # m/s
-    freezing_level: np.ndarray  # km above sea level
-    rain: np.ndarray  # mm/day
+    Args:
+        skin_temperature: K; over ocean, that of the sea.
+        air_temperature: K, near the surface.
+        water_vapour: kg m-2 in the column.
+        wind_speed: m/s.
+        freezing_level: km above sea level.
+        rain: mm/day.
+    """
+
+    skin_temperature: np.ndarray
+    air_temperature: np.ndarray
+    water_vapour: np.ndarray
+    wind_speed: np.ndarray
+    freezing_level: np.ndarray
+    rain: np.ndarray
 
 
 def climatology(lat: ArrayLike, lon: ArrayLike, time: ArrayLike) -> Climatology:
-    """The climatology at positions in degrees and UTC times, which broadcast. It is continuous in all three."""
+    """The long-term means at given places and times. They are continuous in both.
+
+    Args:
+        lat, lon: Positions in degrees north and east.
+        time: UTC times, which broadcast with the positions.
+
+    Returns:
+        A ``Climatology`` of arrays of their common shape.
+    """
     lat, lon, phase = np.broadcast_arrays(lat, lon, year_phase(time))
     normal = normals(lat, lon, phase)
     land = land_fraction(lat, lon, SHORE_KM) + 0 * normal.rain

@@ -19,23 +19,39 @@ Arrays = dict[str, np.ndarray]
 
 @dataclass(frozen=True)
 class Environment:
-    """(scan, pixel) arrays: float32 and NaN where position or time is missing, except ``surface_type``."""
+    """(scan, pixel) arrays: float32 and NaN where position or time is missing, except ``surface_type``.
 
-    surface_type: np.ndarray  # uint8: a SurfaceType, or UNKNOWN_SURFACE
-    land_fraction: np.ndarray  # within a square of twice the footprint's length
-    skin_temperature: np.ndarray  # K; SST over ocean
-    air_temperature: np.ndarray  # K, near the surface
-    water_vapour: np.ndarray  # kg m-2
-    wind_speed: np.ndarray  # m/s at 10 m
-    freezing_level: np.ndarray  # km above sea level, never negative
-    elevation: np.ndarray  # m; 0 unless given
+    Args:
+        surface_type: A ``SurfaceType`` or ``UNKNOWN_SURFACE``, as uint8.
+        land_fraction: From 0 to 1, within a square of twice the footprint's length.
+        skin_temperature: K; over ocean, that of the sea.
+        air_temperature: K, near the surface.
+        water_vapour: kg m-2 in the column.
+        wind_speed: m/s at 10 m.
+        freezing_level: km above sea level, never negative.
+        elevation: m; 0 unless given.
+    """
+
+    surface_type: np.ndarray
+    land_fraction: np.ndarray
+    skin_temperature: np.ndarray
+    air_temperature: np.ndarray
+    water_vapour: np.ndarray
+    wind_speed: np.ndarray
+    freezing_level: np.ndarray
+    elevation: np.ndarray
 
 
 def estimate_environment(swath: xr.Dataset) -> Environment:
     """The environment of every pixel, from its own position, time and brightness temperatures.
 
-    Variables of the swath named in ``ENVIRONMENT_FIELDS`` replace the built-in values where they are not NaN, and
-    the surface type and the freezing level follow them.
+    Args:
+        swath: One window or granule, with ``tb`` in K on (scan, pixel, channel). Its variables named in
+            ``ENVIRONMENT_FIELDS`` replace the built-in values where they are not NaN, and the surface type and the
+            freezing level follow them.
+
+    Returns:
+        An ``Environment`` of (scan, pixel) arrays.
     """
     instrument = instrument_of(swath)
     tb = swath["tb"].transpose(*PIXEL_DIMS, "channel").values

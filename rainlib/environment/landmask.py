@@ -20,7 +20,15 @@ ROUNDING = 1e-6  # smaller shares are rounding error
 
 
 def land_fraction(lat: ArrayLike, lon: ArrayLike, footprint_km: ArrayLike) -> np.ndarray:
-    """Share of land (ice shelves included, lakes not) in a square of side ``footprint_km``. NaN without a position."""
+    """The share of land (ice shelves included, lakes not) in a square around each position.
+
+    Args:
+        lat, lon: Positions in degrees north and east.
+        footprint_km: The side of the square. All three broadcast.
+
+    Returns:
+        The share from 0 to 1, or NaN without a position.
+    """
     return land_and_lake(lat, lon, footprint_km)[0]
 
 

@@ -2,7 +2,7 @@
 
 x = ln(295 K - Tb) is nearly linear in optical depth. A linear map, fitted to simulations, turns any imager's x into
 GMI's, and regressions on GMI's x, fitted to ERA5 at real GMI pixels, give the estimates. As rain closes the view of
-the sea, they pass smoothly into values typical of rain in that climate. infra/fits/fit_environment_ocean.py fits both.
+the sea, they pass smoothly into values typical of rain in that climate. ``infra.fits.ocean_environment`` fits both.
 """
 
 import json
@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from rainlib.errors import UsageError
 from rainlib.sensors import Instrument
 
 CHANNELS = ("19v", "19h", "22v", "37v", "37h")
@@ -49,8 +50,8 @@ def transfer_terms(x: list[np.ndarray], sst: np.ndarray, tilt_deg: np.ndarray) -
 
 
 def retrieval_terms(x: list[np.ndarray], sst: np.ndarray) -> list[np.ndarray]:
-    warmth = (sst - REFERENCE_SST_K) / 10
-    return [*x, x[2] * x[2], x[4] * x[4], warmth, warmth * warmth, warmth * x[2]]
+    scaled_sst = (sst - REFERENCE_SST_K) / 10
+    return [*x, x[2] * x[2], x[4] * x[4], scaled_sst, scaled_sst * scaled_sst, scaled_sst * x[2]]
 
 
 def air_terms(air: np.ndarray, sst: np.ndarray, vapour: np.ndarray, usual_vapour: np.ndarray) -> list[np.ndarray]:
@@ -75,7 +76,12 @@ def vapour_and_wind(
     """Water vapour (kg m-2) and wind (m/s), NaN where one of ``CHANNELS`` is missing."""
     fit = coefficients()
     x = depths(tb)
-    if instrument.name in fit["to_gmi"]:
+    if instrument.name != "gmi":
+        if instrument.name not in fit["to_gmi"]:
+            raise UsageError(
+                f"no fit turns the channels of {instrument.name} into GMI's, as vapour and wind over ocean need;"
+                " make one with `python -m infra.fits ocean_environment --write`"
+            )
         tilt = np.clip(incidence_deg - instrument.incidence_deg, -MAX_TILT_DEG, MAX_TILT_DEG)
         terms = transfer_terms(x, sst, np.where(np.isnan(tilt), 0, tilt))
         x = [combine(row, terms) for row in fit["to_gmi"][instrument.name]]

@@ -8,6 +8,8 @@ from rainlib.sensors import Instrument
 
 
 class SurfaceType(IntEnum):
+    """The class of surface under a pixel, as ``surface_type`` stores it."""
+
     OCEAN = 0
     LAND = 1
     COAST = 2

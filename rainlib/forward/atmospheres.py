@@ -27,6 +27,14 @@ def wilheit_atmosphere(freezing_level_km: ArrayLike, older: bool = False, levels
 
     The lapse rate is 5.3 K/km below the freezing level (6.5 if ``older``) and 6.5 above. Humidity rises from 80 % at
     the surface to 100 % at the freezing level. Saturation over ice above it, up to a tropopause at 210 K, is ours.
+
+    Args:
+        freezing_level_km: One height or a row of them, from 0 to 10.
+        older: Use the older lapse rate.
+        levels: The number of levels in a column.
+
+    Returns:
+        An ``Atmosphere``.
     """
     freezing = checked("freezing_level_km", freezing_level_km, 0, 10, 1)
     lapse = LAPSE_K_KM if older else WILHEIT_WARM_LAPSE_K_KM
@@ -42,9 +50,18 @@ def environment_atmosphere(
 ) -> Atmosphere:
     """Columns that cool evenly from the surface air to 0 C at the freezing level, and at 6.5 K/km above it.
 
-    Each argument is a scalar or one value per column. A level lies on the freezing level; frozen surface air keeps its
-    temperature up to there. Humidity is Wilheit's, unless ``vapour_kgm2`` sets the column's vapour. After that, the air
-    under ``saturated_below_km`` is brought to saturation, which adds vapour. The construction is ours.
+    Each quantity is a scalar or one value per column. A level lies on the freezing level; frozen surface air keeps its
+    temperature up to there. The construction is ours.
+
+    Args:
+        air_temperature_k: Temperature of the air at the surface.
+        freezing_level_km: Height of 0 C, from 0 to 10.
+        vapour_kgm2: The column's water vapour in kg m-2. Without it, humidity is Wilheit's.
+        saturated_below_km: The air under this height is then brought to saturation, which adds vapour.
+        levels: The number of levels in a column.
+
+    Returns:
+        An ``Atmosphere``.
     """
     given = {
         "air_temperature_k": checked("air_temperature_k", air_temperature_k, 170, 340, 1),

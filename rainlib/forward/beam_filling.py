@@ -17,10 +17,15 @@ NODES = np.linspace(-5.0, 7.0, 97)  # standard deviations of ln R; reaches furth
 
 @dataclass(frozen=True)
 class BeamFilling:
-    """The statistics of rain inside a footprint, as a function of its mean rate."""
+    """The statistics of rain inside a footprint, as a function of its mean rate.
 
-    filling_rate_mm_h: float  # 1 / b of eq. 10: the mean rate at which 63 % of the footprint is wet
-    log_spread: float  # standard deviation of ln R in the wet part (eq. 11, with one log-normal)
+    Args:
+        filling_rate_mm_h: The mean rate at which 63 % of the footprint is wet: 1 / b of eq. 10.
+        log_spread: The standard deviation of ln R in the wet part (eq. 11, with one log-normal).
+    """
+
+    filling_rate_mm_h: float
+    log_spread: float
 
     def __post_init__(self) -> None:
         if not (0 < self.filling_rate_mm_h < math.inf and 0 <= self.log_spread < math.inf):

@@ -57,6 +57,12 @@ class Atmosphere:
     """Columns of air, bottom up: height, temperature and pressure on (column, level), vapour on (column, layer).
 
     An array of one dimension serves every column. A layer may have no thickness.
+
+    Args:
+        height_km: Height of each level.
+        temperature_k: Air temperature at each level.
+        pressure_hpa: Pressure at each level.
+        vapour_gm3: Density of water vapour in each layer, in g m-3.
     """
 
     height_km: np.ndarray
@@ -138,7 +144,11 @@ class Atmosphere:
 class Hydrometeors:
     """Amounts on (column, layer), or anything that broadcasts to that; each is uniform within its layer.
 
-    ``stratiform`` is one flag, or one per column: only those columns get the mixed-phase melting layer.
+    Args:
+        cloud_gm3: Cloud liquid water in g m-3.
+        rain_mm_h: Rain rate in mm/h.
+        snow_gm3, graupel_gm3: Contents of ice in g m-3.
+        stratiform: One flag, or one per column: only those columns get the mixed-phase melting layer.
     """
 
     cloud_gm3: np.ndarray

@@ -33,7 +33,13 @@ LOOSE_SPHERE_INDEX = 1.05  # so near air that the asymmetry grows steadily with 
 
 @dataclass(frozen=True)
 class DdaTable:
-    """One habit of a DDA table. Make it with `from_frame` or `from_text`; tables with the same numbers are equal."""
+    """One habit of a DDA table. Make it with `from_frame` or `from_text`; tables with the same numbers are equal.
+
+    Args:
+        habit: The table's number for the particles' shape, its ``flaketype``.
+        digest: SHA-256 of the rows.
+        rows: One row for each particle, frequency and temperature, in the columns and units of ``particles()``.
+    """
 
     habit: int
     digest: str

@@ -37,9 +37,15 @@ def cross_sections(
 
 
 def fit_softness(table: DdaTable, frequency_ghz: float | Sequence[float]) -> float:
-    """The softness, 0 to 1, with the least rms error in log scattering cross-section over a table's particles.
+    """Find the softness with the least rms error in log scattering cross-section over a table's particles.
 
-    Several frequencies are fitted together. One between two of the table's is fitted to both, weighted by nearness.
+    Args:
+        table: Cross-sections of one habit of snow.
+        frequency_ghz: Several are fitted together. One between two of the table's is fitted to both, weighted by
+            nearness.
+
+    Returns:
+        The softness, from 0 to 1.
     """
     groups = _groups(table, frequency_ghz)
     best = int(np.argmin([_rms_error(softness, groups) for softness in TRIAL_SOFTNESS]))

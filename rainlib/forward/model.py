@@ -28,9 +28,17 @@ def brightness_temperature(
     incidence_deg: ArrayLike,
     microphysics: Microphysics = DEFAULT_MICROPHYSICS,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Vertical and horizontal Planck brightness temperature in K, each on (column, frequency, angle).
+    """What a radiometer sees from above the atmosphere.
 
-    The atmosphere, the hydrometeors and the surface each hold one column, which serves for all, or the same number.
+    Args:
+        atmosphere, hydrometeors, surface: The air, what falls or floats in it, and the ground. Each holds one column,
+            which serves for all, or the same number.
+        frequency_ghz: One frequency or a row of them.
+        incidence_deg: One angle from the vertical at the surface, or a row of them.
+        microphysics: The assumptions about particles.
+
+    Returns:
+        The vertical and the horizontal Planck brightness temperature in K, each on (column, frequency, angle).
     """
     frequencies = checked("frequency_ghz", frequency_ghz, *FREQUENCIES_GHZ, 1)
     angles = checked("incidence_deg", incidence_deg, 0, STEEPEST_DEG, 1)
@@ -73,11 +81,21 @@ def channel_temperature(
     channels: Sequence[str] | None = None,
     incidence_deg: ArrayLike | None = None,
 ) -> np.ndarray:
-    """Brightness temperature in K of the named channels (all by default), on (column, channel).
+    """The brightness temperatures of an instrument's channels.
 
-    Each channel looks at its nominal angle, which is nadir for a sounder. Given ``incidence_deg``, all channels look at
-    each of those angles, and the result is on (column, angle, channel). A channel with sidebands is the mean of the
-    two. A quasi-vertical one is V cos^2(s) + H sin^2(s), s being the scan angle; a quasi-horizontal one the reverse.
+    A channel with sidebands is the mean of the two. A quasi-vertical one is V cos^2(s) + H sin^2(s), s being the scan
+    angle; a quasi-horizontal one the reverse.
+
+    Args:
+        instrument: Whose channels to compute.
+        atmosphere, hydrometeors, surface: The air, what falls or floats in it, and the ground. Each holds one column,
+            which serves for all, or the same number.
+        microphysics: The assumptions about particles.
+        channels: Names of channels; by default all.
+        incidence_deg: Angles at which all channels look. By default each has its nominal one, nadir for a sounder.
+
+    Returns:
+        Kelvin on (column, channel), or on (column, angle, channel) if ``incidence_deg`` is given.
     """
     chosen = _channels(instrument, channels)
     if incidence_deg is None:

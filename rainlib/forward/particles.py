@@ -32,13 +32,14 @@ KEPT_FREQUENCIES = 128
 class Microphysics:
     """The assumptions about particles.
 
-    drops: "marshall_palmer", or "gamma" with mu = 3.
-    intercept_scale: a factor on the drops' N0 at the same rain rate; above 1 they are more and smaller.
-    rate: "true", the integral of volume times fall speed, or "nominal", the R in Marshall and Palmer's slope.
-    softness: Liu's softness parameter for snow, 0 to 1. Without it or `dda`, snow is spheres of 200 kg m-3.
-    dda: a table of cross-sections that stands in for the spheres of snow.
-    melting: "none"; "doubled", Wilheit's twice the extinction in the 250 m under the freezing level; or
-        "mixed_phase", melting snow in the 1 km under it where the rain is stratiform.
+    Args:
+        drops: "marshall_palmer", or "gamma" with mu = 3.
+        intercept_scale: A factor on the drops' N0 at the same rain rate; above 1 they are more and smaller.
+        rate: "true", the integral of volume times fall speed, or "nominal", the R in Marshall and Palmer's slope.
+        softness: Liu's softness parameter for snow, 0 to 1. Without it or `dda`, snow is spheres of 200 kg m-3.
+        dda: A table of cross-sections that stands in for the spheres of snow.
+        melting: "none"; "doubled", Wilheit's twice the extinction in the 250 m under the freezing level; or
+            "mixed_phase", melting snow in the 1 km under it where the rain is stratiform.
     """
 
     drops: str = "marshall_palmer"

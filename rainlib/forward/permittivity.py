@@ -13,9 +13,9 @@ def water(frequency_ghz: float, temperature_k: ArrayLike) -> np.ndarray:
 
     It takes their exponential form of the relaxation frequency, which stays sensible in supercooled cloud.
     """
-    warmth = 1 - 300 / np.asarray(temperature_k, float)
-    static = 77.66 - 103.3 * warmth
-    relaxation_ghz = 20.1 * np.exp(7.88 * warmth)
+    theta = 1 - 300 / np.asarray(temperature_k, float)  # relative inverse temperature
+    static = 77.66 - 103.3 * theta
+    relaxation_ghz = 20.1 * np.exp(7.88 * theta)
     return _double_debye(frequency_ghz, (static, 0.0671 * static, 3.52), (relaxation_ghz, 39.8 * relaxation_ghz))
 
 

@@ -1,7 +1,7 @@
 """Emissivity of the wind-roughened sea and of land.
 
 The sea is Fresnel's law on tilted facets, with foam, and a small correction of ours fitted to FASTEM-5 by
-infra/fits/fit_sea.py. It has no wind direction.
+``python -m infra.fits sea_emissivity``. It has no wind direction.
 """
 
 from dataclasses import dataclass
@@ -30,7 +30,13 @@ SEA_RANGE_K = (260.0, 320.0)  # wider than any liquid sea; catches degrees Celsi
 
 @dataclass(frozen=True)
 class Sea:
-    """Open water. Each field is a scalar or one value per column; the wind is in m/s at 10 m."""
+    """Open water. Each field is a scalar or one value per column.
+
+    Args:
+        temperature_k: Temperature of the surface.
+        wind_speed: m/s at 10 m.
+        salinity_psu: Salinity in practical salinity units.
+    """
 
     temperature_k: ArrayLike
     wind_speed: ArrayLike = 0.0
@@ -68,9 +74,12 @@ class Sea:
 
 @dataclass(frozen=True)
 class Land:
-    """A surface whose emissivity is the same at every frequency and angle. H equals V unless it is given.
+    """A surface whose emissivity is the same at every frequency and angle. Numbers are scalars or one per column.
 
-    Each number is a scalar or one value per column. It reflects as a mirror, or evenly if ``lambertian``.
+    Args:
+        temperature_k: Skin temperature.
+        emissivity_v, emissivity_h: From 0 to 1. The horizontal equals the vertical unless it is given.
+        lambertian: Reflect evenly in all directions, not as a mirror.
     """
 
     temperature_k: ArrayLike
@@ -111,8 +120,11 @@ def correction_terms(sea: Sea, frequency_ghz: float, incidence_deg: ArrayLike) -
     """
     temperature, wind, _ = _columns(sea.temperature_k, sea.wind_speed, sea.salinity_psu)
     spectral = np.log(np.clip(frequency_ghz, *FITTED_GHZ) / 30) ** np.arange(CORRECTION_SHAPE[0])
-    warmth, breeze = (np.clip(temperature, *FITTED_SST_K) - 290) / 15, np.minimum(wind / FITTED_WIND_M_S, 1)
-    state = (1 - _foam_cover(wind)) * np.hstack([np.ones_like(warmth), warmth, breeze, breeze * breeze])
+    scaled_sst = (np.clip(temperature, *FITTED_SST_K) - 290) / 15
+    scaled_wind = np.minimum(wind / FITTED_WIND_M_S, 1)
+    state = (1 - _foam_cover(wind)) * np.hstack(
+        [np.ones_like(scaled_sst), scaled_sst, scaled_wind, scaled_wind * scaled_wind]
+    )
     slant = np.sin(np.minimum(_radians(incidence_deg), np.radians(FITTED_INCIDENCE_DEG))) ** 2
     one, zero = np.ones_like(slant), np.zeros_like(slant)
     return spectral, state, np.array([[one, slant, slant**2, zero, zero], [one, zero, zero, slant, slant**2]])

@@ -20,7 +20,7 @@ from rainlib.forward.particles import Microphysics
 from rainlib.forward.surface import Land, Sea
 from rainlib.sensors import Instrument, get_instrument
 
-# Closer in thin layers, which heavy rain soon turns opaque. The curves bend at 0.25 km, the melting layer's depth.
+# Closer in thin layers, which heavy rain soon turns opaque. The slope changes at 0.25 km, the melting layer's depth.
 FREEZING_LEVELS_KM = np.unique(
     np.concatenate([np.geomspace(0.1, 0.25, 8), np.geomspace(0.25, 1.5, 14), np.arange(6, 27) / 4]).round(3)
 )
@@ -31,18 +31,30 @@ SOUNDER_ANGLES_DEG = np.array([0.0, 10, 20, 28, 35, 41, 46, 50, 54, 57, 60, 63, 
 
 @dataclass(frozen=True)
 class Recipe:
-    """All that a table assumes. The default is Wilheit's: uniform rain up to the freezing level over a calm sea."""
+    """All that a table assumes. The default is Wilheit's: uniform rain up to the freezing level over a calm sea.
+
+    Args:
+        microphysics: The assumptions about particles.
+        older_atmosphere: Use a lapse rate of 6.5 K/km throughout.
+        cloud_kgm2: Cloud water in kg m-2, spread evenly below the freezing level, with or without rain.
+        ice_depth_km: Depth of ice above the freezing level; its content falls linearly to nothing at the top.
+        snow_ratio, graupel_ratio: Content at the foot of the ice layer over the rain's water content.
+        surface: "ocean" or "land".
+        wind_speed: m/s, over the ocean.
+        land_emissivity: From 0 to 1.
+        beam_filling: With it, the table's rate is the footprint's mean.
+    """
 
     microphysics: Microphysics = field(default_factory=lambda: Microphysics(melting="doubled"))
-    older_atmosphere: bool = False  # a lapse rate of 6.5 K/km throughout
-    cloud_kgm2: float = 0.0  # spread evenly below the freezing level, with or without rain
-    ice_depth_km: float = 0.0  # above the freezing level; the content falls linearly to nothing at the top
-    snow_ratio: float = 1.0  # content at the foot of the ice layer over the rain's water content
-    graupel_ratio: float = 0.0  # likewise
+    older_atmosphere: bool = False
+    cloud_kgm2: float = 0.0
+    ice_depth_km: float = 0.0
+    snow_ratio: float = 1.0
+    graupel_ratio: float = 0.0
     surface: Literal["ocean", "land"] = "ocean"
-    wind_speed: float = 0.0  # m/s, over the ocean
+    wind_speed: float = 0.0
     land_emissivity: float = 0.9
-    beam_filling: BeamFilling | None = None  # with it, the table's rate is the footprint's mean
+    beam_filling: BeamFilling | None = None
 
     def __post_init__(self) -> None:
         if self.surface not in ("ocean", "land"):
@@ -63,9 +75,18 @@ def rain_table(
     freezing_level_km: ArrayLike = FREEZING_LEVELS_KM,
     rain_mm_h: ArrayLike = RAIN_RATES_MM_H,
 ) -> xr.DataArray:
-    """Simulated brightness temperatures in kelvin, read-only, on (freezing_level, rain_rate, [incidence], channel).
+    """Simulate brightness temperatures for each freezing level and rain rate.
 
-    Sounders always have the ``incidence`` axis, and imagers have it if ``incidence_deg`` is given.
+    Args:
+        instrument: An ``Instrument`` or its name.
+        recipe: What the table assumes; by default Wilheit's model.
+        channels: Names of channels; by default all.
+        incidence_deg: The ``incidence`` axis. Sounders always have one, and imagers only if this is given.
+        freezing_level_km: The ``freezing_level`` axis.
+        rain_mm_h: The ``rain_rate`` axis, in mm/h.
+
+    Returns:
+        Kelvin, read-only, on (freezing_level, rain_rate, [incidence], channel).
     """
     sensor = get_instrument(instrument) if isinstance(instrument, str) else instrument
     chosen, names = recipe or Recipe(), _channel_names(sensor, channels)

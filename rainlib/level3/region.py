@@ -9,7 +9,7 @@ import numpy as np
 from rainlib.errors import UsageError
 from rainlib.readers.pps.layout import sampling_group
 from rainlib.simulate.orbit import Orbit
-from rainlib.simulate.scan import feed_of, scan_pattern, view_of
+from rainlib.simulate.scan import feed_of, pointing_of, scan_pattern
 
 ROUNDING_DEG = 0.01  # covers single-precision positions
 
@@ -63,5 +63,5 @@ class Region:
         near = scans[self.is_near(*orbit.track(orbit.scan_time(scans)), reach_deg)]
         if not near.size:
             return near
-        view = view_of(orbit, group, near)
-        return near[self.holds(view.lat, view.lon).any(axis=1)]
+        pointing = pointing_of(orbit, group, near)
+        return near[self.holds(pointing.lat, pointing.lon).any(axis=1)]

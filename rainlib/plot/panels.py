@@ -8,17 +8,22 @@ from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.patches import Patch
 from matplotlib.ticker import StrMethodFormatter
 from matplotlib.transforms import ScaledTranslation
+from scipy.spatial import KDTree
 
 from rainlib.errors import UsageError
+from rainlib.level3.merged.footprints import footprints
+from rainlib.level3.merged.paint import OVERPASS_MINUTES
 from rainlib.plot.frame import UNOBSERVED_COLOUR, Extent, draw_frame, extent_of
-from rainlib.plot.raster import nearest_pixels
 from rainlib.plot.scales import Scale, choose_scale
-from rainlib.sensors import get_platform
+from rainlib.sensors import Instrument, get_platform
+from rainlib.sensors.geometry import EARTH_RADIUS_KM, unit_vectors
 from rainlib.windows import WINDOW
 
 __all__ = ["draw_map", "draw_swath"]
 
 NO_VALUE_COLOUR = "#858585"
+RASTER_COLUMNS = 1440
+RASTER_ROWS = 720  # at most
 LEGEND_CHARACTERS = 120  # in a row of the legend
 LEGEND_DROP_INCHES = 0.25  # clears the longitudes
 
@@ -26,7 +31,18 @@ LEGEND_DROP_INCHES = 0.25  # clears the longitudes
 def draw_map(
     ax: Axes, step: xr.Dataset, variable: str, *, extent: Extent | None = None, title: str = "Merged map"
 ) -> Extent:
-    """Draw a (lat, lon) variable on a regular, ascending grid. Returns the view, for other panels to share."""
+    """Draw a variable of a map, with its title, key and coastlines.
+
+    Args:
+        ax: The Matplotlib axes to draw on.
+        step: One time step of a map, on a regular, ascending grid.
+        variable: The name of a variable on (lat, lon).
+        extent: The area to show, as another panel returned it; by default one that suits the data.
+        title: The first words of the heading.
+
+    Returns:
+        The area shown, in degrees, for other panels to share.
+    """
     field = field_of(step, variable, ("lat", "lon"))
     values = numbers_of(field)
     if "overpass_count" in step:
@@ -71,7 +87,17 @@ def _cell_and_bounds(step: xr.Dataset) -> tuple[float, Extent]:
 
 
 def draw_swath(ax: Axes, step: xr.Dataset, variable: str, *, extent: Extent | None = None) -> Extent:
-    """Draw a (scan, pixel) variable of the platform in ``step.attrs``. Returns the view, for other panels to share."""
+    """Draw a variable of a swath, with its title, key and coastlines.
+
+    Args:
+        ax: The Matplotlib axes to draw on.
+        step: One window of Level 2, with the attribute ``platform``.
+        variable: The name of a variable on (scan, pixel).
+        extent: The area to show, as another panel returned it; by default one that suits the data.
+
+    Returns:
+        The area shown, in degrees, for other panels to share.
+    """
     if "platform" not in step.attrs:
         raise UsageError("the dataset has no 'platform' attribute; set it, for example to 'trmm_tmi'")
     platform = get_platform(step.attrs["platform"])
@@ -83,7 +109,7 @@ def draw_swath(ax: Axes, step: xr.Dataset, variable: str, *, extent: Extent | No
     extent = extent or extent_of(lat[located], lon[located])
     incidence = field_of(step, "incidence_angle", dims).values if "incidence_angle" in step else np.zeros_like(lat)
     seconds = (step["scan_time"].values - np.datetime64(0, "s")) / np.timedelta64(1, "s")
-    index = nearest_pixels(platform.instrument, lat, lon, incidence, seconds, extent)
+    index = _nearest_pixels(platform.instrument, lat, lon, incidence, seconds, extent)
     image = np.append(values, np.nan)[index]
     entries = {"Not observed": UNOBSERVED_COLOUR}
     if (lacking := (index >= 0) & np.isnan(image)).any():
@@ -177,3 +203,34 @@ def draw_key(ax: Axes, scale: Scale, missing: dict[str, str]) -> None:
 def draw_notice(ax: Axes, text: str) -> None:
     box = {"facecolor": "white", "edgecolor": "#444444", "pad": 8}
     ax.text(0.5, 0.5, text, transform=ax.transAxes, ha="center", va="center", bbox=box, zorder=4, parse_math=False)
+
+
+def _nearest_pixels(
+    instrument: Instrument,
+    lat: np.ndarray,
+    lon: np.ndarray,
+    incidence: np.ndarray,
+    seconds: np.ndarray,
+    extent: Extent,
+) -> np.ndarray:
+    """An image, south row first, of flat pixel indices; -1 where no footprint reaches. Later overpasses lie on top."""
+    width, height = extent.east - extent.west, extent.north - extent.south
+    step = max(width / RASTER_COLUMNS, height / RASTER_ROWS)
+    rows = np.linspace(extent.south + step / 2, extent.north - step / 2, round(height / step))
+    columns = np.linspace(extent.west + step / 2, extent.east - step / 2, round(width / step))
+    points = unit_vectors(*np.meshgrid(rows, columns, indexing="ij"))
+    image = np.full(points.shape[:2], -1)
+    part = seconds // (60 * OVERPASS_MINUTES)
+    for number in np.unique(part[np.isfinite(part)]):
+        scans = np.flatnonzero(part == number)
+        located = np.isfinite(lat[scans]) & np.isfinite(lon[scans])
+        if not located.any():
+            continue
+        (a, b, c), _ = footprints(instrument, lat[scans], lon[scans], incidence[scans], seconds[scans])
+        reach = np.sqrt((a + c) / 2 + np.hypot((a - c) / 2, b))[located] / EARTH_RADIUS_KM
+        index = (scans[:, None] * lat.shape[1] + np.arange(lat.shape[1]))[located]
+        tree = KDTree(unit_vectors(lat.flat[index], lon.flat[index]), balanced_tree=False)
+        distance, nearest = tree.query(points, distance_upper_bound=float(reach.max()))
+        covered = distance <= reach.take(nearest, mode="clip")
+        image[covered] = index[nearest[covered]]
+    return image

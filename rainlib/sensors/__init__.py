@@ -1,6 +1,65 @@
 """Instruments and platforms, read from the two TOML files beside this module."""
 
+import tomllib
+from collections.abc import Mapping
+from importlib.resources import files
+from typing import Any, TypeVar
+
+from rainlib.errors import UsageError
 from rainlib.sensors.model import Channel, Instrument, Platform
-from rainlib.sensors.registry import INSTRUMENTS, PLATFORMS, get_instrument, get_platform
 
 __all__ = ["INSTRUMENTS", "PLATFORMS", "Channel", "Instrument", "Platform", "get_instrument", "get_platform"]
+
+T = TypeVar("T")
+
+
+def _load(name: str) -> dict[str, Any]:
+    return tomllib.loads(files("rainlib.sensors").joinpath(name).read_text(encoding="utf-8"))
+
+
+def _instrument(name: str, entry: dict[str, Any]) -> Instrument:
+    channels = tuple(
+        Channel(name=band, **{**fields, "footprint_km": tuple(map(float, fields["footprint_km"]))})
+        for band, fields in entry["channels"].items()
+    )
+    return Instrument(name=name, **{**entry, "channels": channels})
+
+
+INSTRUMENTS: Mapping[str, Instrument] = {
+    name: _instrument(name, entry) for name, entry in _load("instruments.toml").items()
+}
+PLATFORMS: Mapping[str, Platform] = {
+    name: Platform(name=name, instrument=INSTRUMENTS[name.rpartition("_")[2]], **entry)
+    for name, entry in _load("platforms.toml").items()
+}
+
+
+def _look_up(kind: str, entries: Mapping[str, T], name: str) -> T:
+    key = name.strip().lower().replace("-", "").replace("/", "")
+    if key not in entries:
+        raise UsageError(f"unknown {kind} {name!r}; choose from {', '.join(entries)}")
+    return entries[key]
+
+
+def get_instrument(name: str) -> Instrument:
+    """Look up an instrument.
+
+    Args:
+        name: Of an instrument, such as ``"AMSR-E"``, or of a platform that carries it. Case, "-" and "/" are ignored.
+
+    Returns:
+        Its entry in ``INSTRUMENTS``. An unknown name raises an error that lists the known ones.
+    """
+    return get_platform(name).instrument if "_" in name else _look_up("instrument", INSTRUMENTS, name)
+
+
+def get_platform(name: str) -> Platform:
+    """Look up a platform.
+
+    Args:
+        name: Such as ``"aqua_amsre"``. Case, "-" and "/" are ignored.
+
+    Returns:
+        Its entry in ``PLATFORMS``. An unknown name raises an error that lists the known ones.
+    """
+    return _look_up("platform", PLATFORMS, name)

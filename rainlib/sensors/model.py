@@ -16,30 +16,53 @@ SCAN_RATE_MARGIN = 1.01  # spin rates drift by a few parts in a thousand
 
 @dataclass(frozen=True)
 class Channel:
-    """One channel, named by its band so that one algorithm serves many instruments."""
+    """One channel, named by its band so that one algorithm serves many instruments.
+
+    Args:
+        name: The band and, for imagers, the polarisation, such as ``"37v"``.
+        frequency_ghz: The centre frequency.
+        polarisation: "v" or "h", or "qv" or "qh", which turn with the scan angle.
+        footprint_km: Half-power widths along and across the look; at nadir for sounders.
+        noise_k: The noise of one sample, one sigma.
+        sideband_ghz: The distance of the two sidebands from the centre, or 0.
+        incidence_deg: The incidence angle, where it differs from the instrument's.
+        companion: Whether it is measured by AMSU-A, which has files of its own.
+    """
 
     name: str
     frequency_ghz: float
-    polarisation: Literal["v", "h", "qv", "qh"]  # the last two turn with the scan angle
-    footprint_km: tuple[float, float]  # half-power widths along and across the look; at nadir for sounders
+    polarisation: Literal["v", "h", "qv", "qh"]
+    footprint_km: tuple[float, float]
     noise_k: float
     sideband_ghz: float = 0.0
-    incidence_deg: float | None = None  # where it differs from the instrument's
-    companion: bool = False  # measured by AMSU-A, which has files of its own
+    incidence_deg: float | None = None
+    companion: bool = False
 
 
 @dataclass(frozen=True)
 class Instrument:
-    """A radiometer, described on its swath's sampling: 37 GHz for imagers, 89 GHz for sounders."""
+    """A radiometer, described on its swath's sampling: 37 GHz for imagers, 89 GHz for sounders.
+
+    Args:
+        name: Its key in ``INSTRUMENTS``, such as ``"amsre"``.
+        title: Its name in print.
+        scan: "conical" for imagers, "cross_track" for sounders.
+        pixels: The number of pixels in a scan.
+        scan_period_s: Seconds from one scan to the next.
+        half_sector_deg: Of the outermost pixel: azimuth if conical, angle from nadir if cross-track.
+        altitude_km: The altitude at which the footprints hold.
+        incidence_deg: The nominal incidence angle; 0 for cross-track scanners.
+        channels: In the order of a swath's ``channel`` axis.
+    """
 
     name: str
     title: str
     scan: Literal["conical", "cross_track"]
     pixels: int
     scan_period_s: float
-    half_sector_deg: float  # of the outermost pixel: azimuth if conical, angle from nadir if cross-track
-    altitude_km: float  # at which the footprints hold
-    incidence_deg: float  # nominal; 0 for cross-track scanners
+    half_sector_deg: float
+    altitude_km: float
+    incidence_deg: float
     channels: tuple[Channel, ...]
 
     @property
@@ -82,15 +105,24 @@ class Instrument:
 
 @dataclass(frozen=True)
 class Platform:
-    """An instrument on a satellite."""
+    """An instrument on a satellite.
 
-    name: str  # <satellite>_<instrument>
-    index: int  # permanent: its place on a platform axis and its bit in ``source``
+    Args:
+        name: ``<satellite>_<instrument>``.
+        index: Its permanent place on a platform axis, and its bit in ``source``.
+        instrument: The radiometer.
+        altitude_km, inclination_deg: Of the nominal orbit.
+        launched: The day of launch.
+        ascending_hour: Nominal local time of the northward crossing of the equator, if sun-synchronous.
+    """
+
+    name: str
+    index: int
     instrument: Instrument
     altitude_km: float
     inclination_deg: float
     launched: date
-    ascending_hour: float | None = None  # nominal local time of the northward crossing, if sun-synchronous
+    ascending_hour: float | None = None
 
     @property
     def satellite(self) -> str:

@@ -67,13 +67,21 @@ def simulate(
     workers: int | None = None,
     weather: Any = None,
 ) -> list[str]:
-    """Write one PPS Level-1C file per orbit of ``start <= t < end``, and the true rain; return the granules' URLs.
+    """Write one simulated PPS Level-1C file per orbit, and the true rain.
 
-    Beside each granule of AMSU-B or MHS goes a file of AMSU-A, whose URL is returned too.
+    Args:
+        directory: The folder or URL to write to.
+        start, end: The period in UTC; ``end`` is exclusive.
+        platforms: Their names; by default the nine of July 2005.
+        region: South, north, west and east in degrees. Only the scans that cross it are kept.
+        bias: Kelvins to add, by channel.
+        seed: Sets the noise, and the weather unless one is given.
+        workers: A number of processes. With 1 the work stays in this one; with more a script needs a ``__main__``
+            guard.
+        weather: A ``Weather`` or a ``Scene``.
 
-    ``platforms`` are by default the nine of July 2005. ``region`` (south, north, west, east) keeps the scans that cross
-    it. ``bias`` is kelvins by channel. ``seed`` sets the noise, and the weather unless one is given. ``workers`` is a
-    number of processes: with 1 the work stays in this one, and with more a script needs a ``__main__`` guard.
+    Returns:
+        The granules' URLs, with those of the AMSU-A file that goes beside each granule of AMSU-B or MHS.
     """
     request = Request.parse(platforms, start, end, region, bias, seed)
     if workers is not None and workers < 1:
@@ -102,7 +110,19 @@ def simulate_swath(
     bias: Bias | None = None,
     seed: int = 0,
 ) -> tuple[xr.Dataset, xr.DataArray]:
-    """The swath, paired with AMSU-A, of the files that ``simulate`` would write, and the true rain on its pixels."""
+    """Simulate in memory what reading the files of ``simulate`` would give.
+
+    Args:
+        platform: Its name, such as ``"trmm_tmi"``.
+        start, end: The period in UTC; ``end`` is exclusive.
+        weather: A ``Weather`` or a ``Scene``.
+        region: South, north, west and east in degrees. Only the scans that cross it are kept.
+        bias: Kelvins to add, by channel.
+        seed: Sets the noise.
+
+    Returns:
+        The swath, paired with AMSU-A, with ``tb`` in K; and the true rain on its pixels in mm/h.
+    """
     request = Request.parse([platform], start, end, region, bias, seed)
     swaths, rains = [], []
     for job in _plan(request):

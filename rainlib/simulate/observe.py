@@ -1,16 +1,21 @@
-"""What an instrument sees of the weather, without noise."""
+"""What an instrument sees of the weather, without noise.
+
+The weather is sampled on square lattices fixed to the Earth: one on each of six stereographic maps, centred on the
+faces of a cube. The maps are conformal, so a footprint stays an ellipse, and a node is the same for every caller.
+"""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import partial
 from itertools import groupby
 
 import numpy as np
 
 from rainlib.sensors import Instrument
+from rainlib.sensors.geometry import EARTH_RADIUS_KM
 from rainlib.simulate import antenna
 from rainlib.simulate.emulator import Emulator, emulator
-from rainlib.simulate.lattice import Lattice, nearest_face, unit_vectors
-from rainlib.simulate.scan import View
+from rainlib.simulate.scan import Pointing
 from rainlib.simulate.state import HasState
 
 SLOT_MS = 240_000  # the weather stands still for this long, at the middle of each slot: it is under 2 km out of place
@@ -18,24 +23,51 @@ NODE_SHARE = 0.62  # of the narrowest footprint: the spacing of the lattice,
 NODE_KM = (5.0, 10.0)  # within these limits
 
 
-def observe(weather: HasState, instrument: Instrument, views: Sequence[View]) -> tuple[list[np.ndarray], np.ndarray]:
-    """Brightness temperatures (scan, pixel, channel) for each view, and the true rain (scan, pixel) in mm/h.
+@dataclass(frozen=True)
+class Lattice:
+    """Coordinates count cells from the face's centre, where a cell is ``cell_km`` wide; elsewhere it is smaller."""
+
+    face: int
+    cell_km: float
+
+    def project(self, unit: np.ndarray, look: np.ndarray) -> np.ndarray:
+        """Rows: x, y, the cosine and sine of the look's direction on the map, and cells per km."""
+        axis, sign = self.face % 3, 1 - 2 * (self.face // 3)
+        a, b = (axis + 1) % 3, (axis + 2) % 3
+        inverse = 1 / (1 + sign * unit[axis])
+        x, y, tilt = unit[a] * inverse, unit[b] * inverse, sign * look[axis]
+        cells = 2 * EARTH_RADIUS_KM / self.cell_km
+        return np.stack([x * cells, y * cells, look[a] - x * tilt, look[b] - y * tilt, inverse * (2 / self.cell_km)])
+
+    def position(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Latitude and longitude in degrees."""
+        axis, sign = self.face % 3, 1 - 2 * (self.face // 3)
+        u, v = (np.asarray(c, np.float32) * (self.cell_km / (2 * EARTH_RADIUS_KM)) for c in (x, y))
+        parts = (sign * (1 - u * u - v * v) / 2, u, v)
+        px, py, pz = (parts[(k - axis) % 3] for k in range(3))
+        return np.arctan2(pz, np.sqrt(px * px + py * py)) * (180 / np.pi), np.arctan2(py, px) * (180 / np.pi)
+
+
+def observe(
+    weather: HasState, instrument: Instrument, pointings: Sequence[Pointing]
+) -> tuple[list[np.ndarray], np.ndarray]:
+    """Brightness temperatures (scan, pixel, channel) for each pointing, and the true rain (scan, pixel) in mm/h.
 
     Each channel's antenna pattern is applied to brightness temperatures. The rain is seen through the pattern of the
-    sampling channel, on the first view that holds it (or else on the first view). Values are float32, NaN without a
+    sampling channel, on the first pointing that holds it (or else on the first). Values are float32, NaN without a
     position, look or time, and do not depend on which other samples are asked for.
     """
     model = emulator(instrument)
-    sampled = next((k for k, view in enumerate(views) if instrument.sampling_channel.name in view.channels), 0)
-    tbs = [np.full((*view.lat.shape, len(view.channels)), np.nan, np.float32) for view in views]
-    rain = np.full(views[sampled].lat.shape, np.nan, np.float32)
+    sampled = next((k for k, one in enumerate(pointings) if instrument.sampling_channel.name in one.channels), 0)
+    tbs = [np.full((*pointing.lat.shape, len(pointing.channels)), np.nan, np.float32) for pointing in pointings]
+    rain = np.full(pointings[sampled].lat.shape, np.nan, np.float32)
     narrowest = min(min(channel.footprint_km) for channel in instrument.channels)
     cell_km = antenna.NODES * float(np.clip(NODE_SHARE * narrowest, *NODE_KM))
-    slots = [view.scan_time.astype("datetime64[ms]").astype(np.int64) // SLOT_MS for view in views]
-    timed = np.concatenate([slot[~np.isnat(view.scan_time)] for slot, view in zip(slots, views, strict=True)])
+    slots = [pointing.scan_time.astype("datetime64[ms]").astype(np.int64) // SLOT_MS for pointing in pointings]
+    timed = np.concatenate([slot[~np.isnat(one.scan_time)] for slot, one in zip(slots, pointings, strict=True)])
     for slot in np.unique(timed).tolist():
         time = np.datetime64(slot * SLOT_MS + SLOT_MS // 2, "ms")
-        parts = [_Samples(instrument, view, scans == slot) for view, scans in zip(views, slots, strict=True)]
+        parts = [_Samples(instrument, one, scans == slot) for one, scans in zip(pointings, slots, strict=True)]
         for face in sorted(set().union(*(part.faces for part in parts))):
             lattice = Lattice(face, cell_km)
             beams = [_Beams(part, lattice) for part in parts]
@@ -57,19 +89,20 @@ def _sample(
 
 
 class _Samples:
-    """The usable samples in some scans of a view."""
+    """The usable samples in some scans of a pointing."""
 
-    def __init__(self, instrument: Instrument, view: View, scans: np.ndarray) -> None:
-        self.instrument, self.channels = instrument, view.channels
+    def __init__(self, instrument: Instrument, pointing: Pointing, scans: np.ndarray) -> None:
+        self.instrument, self.channels = instrument, pointing.channels
         lat, lon, azimuth, incidence = (
-            values[scans].ravel() for values in (view.lat, view.lon, view.azimuth_deg, view.incidence_deg)
+            values[scans].ravel()
+            for values in (pointing.lat, pointing.lon, pointing.azimuth_deg, pointing.incidence_deg)
         )
-        pixels = view.lat.shape[1]
+        pixels = pointing.lat.shape[1]
         usable = (np.abs(lat) <= 90) & (np.abs(incidence) < 80) & np.isfinite(lon + azimuth)
         self.index = (np.flatnonzero(scans)[:, None] * pixels + np.arange(pixels)).ravel()[usable]
         self.incidence = incidence[usable]
-        self.unit, self.look = unit_vectors(lat[usable], lon[usable], azimuth[usable])
-        self.face = nearest_face(self.unit)
+        self.unit, self.look = _place_and_look(lat[usable], lon[usable], azimuth[usable])
+        self.face = _nearest_face(self.unit)
         self.faces = np.flatnonzero(np.bincount(self.face)).tolist()
 
 
@@ -108,3 +141,20 @@ class _Beams:
         along, across = self.instrument.footprint_km(channel, self.incidence)
         sigma_per_km = antenna.SIGMA_PER_WIDTH * self.placed[4]
         return np.vstack([self.placed[:4], along * sigma_per_km, across * sigma_per_km], dtype=np.float32)
+
+
+def _place_and_look(lat: np.ndarray, lon: np.ndarray, azimuth_deg: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Positions, and the directions of these azimuths on the ground: each (3, point)."""
+    north, east, turn = (np.asarray(angle, np.float32) * (np.pi / 180) for angle in (lat, lon, azimuth_deg))
+    sin_lat, cos_lat, sin_lon, cos_lon = np.sin(north), np.cos(north), np.sin(east), np.cos(east)
+    northward, eastward = np.cos(turn), np.sin(turn)
+    inward = northward * sin_lat
+    look = [-inward * cos_lon - eastward * sin_lon, eastward * cos_lon - inward * sin_lon, northward * cos_lat]
+    return np.stack([cos_lat * cos_lon, cos_lat * sin_lon, sin_lat]), np.stack(look)
+
+
+def _nearest_face(unit: np.ndarray) -> np.ndarray:
+    """0 to 2 for the positive ends of the axes, 3 to 5 for the negative."""
+    x, y, z = np.abs(unit)
+    negative = (unit < 0) * np.int8(3)
+    return np.where((x >= y) & (x >= z), negative[0], np.where(y >= z, negative[1] + 1, negative[2] + 2))

@@ -61,7 +61,7 @@ def _file_header(granule: Granule) -> dict[str, object]:
         "StartGranuleDateTime": _instant(time[0]),
         "StopGranuleDateTime": _instant(time[-1]),
         "GranuleNumber": f"{granule.number:06d}",
-        "NumberOfSwaths": len(granule.views),
+        "NumberOfSwaths": len(granule.pointings),
         "NumberOfGrids": 0,
         "GranuleStart": "SOUTHERNMOST_LATITUDE",
         "TimeInterval": "ORBIT",

@@ -79,7 +79,10 @@ def _platforms(names: Names) -> tuple[Platform, ...]:
     listed = [name for name in names.split(",") if name.strip()] if isinstance(names, str) else names
     if not listed:
         raise UsageError("platforms: name at least one, such as aqua_amsre")
-    return tuple(dict.fromkeys(map(get_platform, listed)))
+    platforms = tuple(dict.fromkeys(map(get_platform, listed)))
+    if unknown := [one.name for one in platforms if one.instrument.name not in LAYOUTS]:
+        raise UsageError(f"platforms: {unknown[0]} cannot be simulated, as its Level-1C layout is not known")
+    return platforms
 
 
 def _bias(value: Bias, platforms: Sequence[Platform]) -> dict[str, float]:

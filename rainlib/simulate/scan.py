@@ -14,14 +14,14 @@ from rainlib.simulate.orbit import Orbit
 OUTWARD_KM = {("amsre", "S6"): -15.0, ("amsr2", "S6"): -15.0, ("tmi", "S1"): 2.4}
 DOUBLE_SCANS = {("ssmi", "S2")}  # sampled on every turn of the antenna, and the others on every second turn
 RIGHT_TO_LEFT = {"gmi"}  # as in its files; TMI, MHS and ATMS begin on the left, and the others are taken to
-# AMSU-A (NOAA KLM User's Guide): 30 views, 3 1/3 degrees apart, in the time of three scans of AMSU-B or MHS.
+# AMSU-A (NOAA KLM User's Guide): 30 samples, 3 1/3 degrees apart, in the time of three scans of AMSU-B or MHS.
 COMPANION_PIXELS = 30
 COMPANION_HALF_SECTOR_DEG = 48.333
 COMPANION_EVERY = 3
 
 
 @dataclass(frozen=True, eq=False)
-class View:
+class Pointing:
     """One group of a file: where these channels look. All but ``scan_time`` are float32 on (scan, pixel)."""
 
     channels: tuple[str, ...]
@@ -30,6 +30,9 @@ class View:
     incidence_deg: np.ndarray
     azimuth_deg: np.ndarray  # of the look direction on the ground, clockwise from north
     scan_time: np.ndarray
+
+
+View = Pointing
 
 
 @dataclass(frozen=True)
@@ -111,11 +114,11 @@ def project(axes: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     return left[0] * right[0] + left[1] * right[1] + left[2] * right[2]
 
 
-def view_of(orbit: Orbit, group: Group, scans: np.ndarray) -> View:
-    """A group's view during these numbered scans of the swath."""
+def pointing_of(orbit: Orbit, group: Group, scans: np.ndarray) -> Pointing:
+    """A group's pointing during these numbered scans of the swath."""
     feed = feed_of(orbit.platform.instrument, group)
     time = orbit.scan_time(feed.rows(scans) / feed.scans)
-    return _view(orbit, scan_pattern(orbit, feed), modelled_channels(group), time)
+    return _pointing(orbit, scan_pattern(orbit, feed), modelled_channels(group), time)
 
 
 def companion_channels(instrument: Instrument) -> tuple[str, ...]:
@@ -128,19 +131,19 @@ def companion_rows(scans: np.ndarray) -> np.ndarray:
     return np.union1d(np.floor(place), np.ceil(place)).astype(np.int64)
 
 
-def companion_view(orbit: Orbit, rows: np.ndarray) -> View:
-    """AMSU-A's view during its numbered scans, each at the time of the middle one of three of its host's."""
+def companion_pointing(orbit: Orbit, rows: np.ndarray) -> Pointing:
+    """AMSU-A's pointing during its numbered scans, each at the time of the middle one of three of its host's."""
     turn = np.radians(np.linspace(-COMPANION_HALF_SECTOR_DEG, COMPANION_HALF_SECTOR_DEG, COMPANION_PIXELS))
     time = orbit.scan_time(rows * COMPANION_EVERY + COMPANION_EVERY // 2)
-    return _view(orbit, _cross_track(orbit, turn), companion_channels(orbit.platform.instrument), time)
+    return _pointing(orbit, _cross_track(orbit, turn), companion_channels(orbit.platform.instrument), time)
 
 
-def _view(orbit: Orbit, pattern: Pattern, channels: tuple[str, ...], time: np.ndarray) -> View:
+def _pointing(orbit: Orbit, pattern: Pattern, channels: tuple[str, ...], time: np.ndarray) -> Pointing:
     frame = orbit.frame(time)
     x, y, z = (project(frame[:, axis], pattern.place) for axis in range(3))
     dx, dy, dz = (project(frame[:, axis], pattern.look) for axis in range(3))
     azimuth = np.degrees(np.arctan2(x * dy - y * dx, dz))
-    return View(
+    return Pointing(
         channels=channels,
         lat=np.degrees(np.arctan2(z, np.sqrt(x * x + y * y))).clip(-90, 90),
         lon=wrap_longitude(np.degrees(np.arctan2(y, x))),
@@ -150,13 +153,13 @@ def _view(orbit: Orbit, pattern: Pattern, channels: tuple[str, ...], time: np.nd
     )
 
 
-def views_of(orbit: Orbit, scans: np.ndarray) -> list[View]:
-    """The view of each group, in the file's order. Groups with equal feeds share their arrays."""
-    instrument, views = orbit.platform.instrument, []
-    known: dict[Feed, View] = {}
+def pointings_of(orbit: Orbit, scans: np.ndarray) -> list[Pointing]:
+    """The pointing of each group, in the file's order. Groups with equal feeds share their arrays."""
+    instrument, pointings = orbit.platform.instrument, []
+    known: dict[Feed, Pointing] = {}
     for group in LAYOUTS[instrument.name]:
         feed = feed_of(instrument, group)
         if feed not in known:
-            known[feed] = view_of(orbit, group, scans)
-        views.append(replace(known[feed], channels=modelled_channels(group)))
-    return views
+            known[feed] = pointing_of(orbit, group, scans)
+        pointings.append(replace(known[feed], channels=modelled_channels(group)))
+    return pointings

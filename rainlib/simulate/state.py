@@ -14,24 +14,43 @@ SETTLED_KM = 40.0  # side of the square about a point for which ``State.unsettle
 
 @dataclass(frozen=True)
 class State:
-    """Arrays of one shape, float32 but for the last. Heights are above the surface."""
+    """Arrays of one shape, float32 but for the last. Heights are above the surface.
 
-    rain: np.ndarray  # mm/h; it falls as snow where the freezing level is 0
-    convective: np.ndarray  # share, 0..1
-    cloud_water: np.ndarray  # kg m-2
-    ice: np.ndarray  # kg m-2 of snow and graupel aloft
-    storm_height: np.ndarray  # km; under the freezing level in a warm shower
-    intercept_scale: np.ndarray  # of Marshall and Palmer's N0: above 1, smaller drops at the same rate
-    wind_speed: np.ndarray  # m/s
-    water_vapour: np.ndarray  # kg m-2
-    freezing_level: np.ndarray  # km
-    sea_temperature: np.ndarray  # K
-    land_temperature: np.ndarray  # K, of land and of sea ice
+    Args:
+        rain: mm/h; it falls as snow where the freezing level is 0.
+        convective: The convective share of the rain, from 0 to 1.
+        cloud_water: kg m-2.
+        ice: kg m-2 of snow and graupel aloft.
+        storm_height: km; under the freezing level in a warm shower.
+        intercept_scale: A factor on Marshall and Palmer's N0: above 1, smaller drops at the same rate.
+        wind_speed: m/s.
+        water_vapour: kg m-2.
+        freezing_level: km.
+        sea_temperature: K.
+        land_temperature: K, of land and of sea ice.
+        land_fraction: The share of land, from 0 to 1.
+        sea_ice: The frozen share of the water.
+        desert: The desert's share of the snow-free land.
+        snow_cover: The snowy share of the land.
+        unsettled: False promises no rain, no shore and only smooth change within ``SETTLED_KM``.
+    """
+
+    rain: np.ndarray
+    convective: np.ndarray
+    cloud_water: np.ndarray
+    ice: np.ndarray
+    storm_height: np.ndarray
+    intercept_scale: np.ndarray
+    wind_speed: np.ndarray
+    water_vapour: np.ndarray
+    freezing_level: np.ndarray
+    sea_temperature: np.ndarray
+    land_temperature: np.ndarray
     land_fraction: np.ndarray
-    sea_ice: np.ndarray  # share of the water
-    desert: np.ndarray  # share of the snow-free land
-    snow_cover: np.ndarray  # share of the land
-    unsettled: np.ndarray  # False promises no rain, no shore and only smooth change within SETTLED_KM
+    sea_ice: np.ndarray
+    desert: np.ndarray
+    snow_cover: np.ndarray
+    unsettled: np.ndarray
 
     def select(self, index: np.ndarray) -> "State":
         return State(**{field.name: getattr(self, field.name)[index] for field in fields(self)})
@@ -71,6 +90,9 @@ class Scene:
 
     >>> gale = Scene(wind_speed=20)
     >>> shower = Scene(rain=lambda lat, lon, time: 3.0 * (np.hypot(lat, lon) < 0.1), storm_height=2.5)
+
+    Args:
+        given: Fields of ``State`` by name, in its units.
     """
 
     def __init__(self, **given: Field) -> None:
@@ -80,9 +102,27 @@ class Scene:
         self.given = given
 
     def rain(self, lat: ArrayLike, lon: ArrayLike, time: ArrayLike) -> np.ndarray:
+        """The rain at points.
+
+        Args:
+            lat, lon: Positions in degrees north and east.
+            time: UTC times, which broadcast with the positions.
+
+        Returns:
+            The surface rate in mm/h.
+        """
         return self.state(lat, lon, time).rain
 
     def state(self, lat: ArrayLike, lon: ArrayLike, time: ArrayLike) -> State:
+        """All of the weather at points.
+
+        Args:
+            lat, lon: Positions in degrees north and east.
+            time: UTC times, which broadcast with the positions.
+
+        Returns:
+            A ``State`` of arrays of their common shape.
+        """
         lats, lons, times = np.broadcast_arrays(lat, lon, np.asarray(time, "datetime64[ms]"))
         made: dict[str, np.ndarray] = {}
 

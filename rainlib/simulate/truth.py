@@ -37,8 +37,8 @@ def truth_name(granule: Granule) -> str:
 
 def truth_of(granule: Granule, seed: int | None) -> xr.Dataset:
     """``seed`` is that of the ``Weather``, or None for a scene of another kind."""
-    view = granule.pixels
-    truth = _dataset(granule.orbit.platform, granule.rain_mm_h, view.lat, view.lon, view.scan_time)
+    pointing = granule.pixels
+    truth = _dataset(granule.orbit.platform, granule.rain_mm_h, pointing.lat, pointing.lon, pointing.scan_time)
     return truth if seed is None else truth.assign_attrs(seed=seed)
 
 
@@ -47,10 +47,16 @@ def encode_truth(truth: xr.Dataset) -> bytes:
 
 
 def read_truth(directory: str | os.PathLike[str], platform: str, start: TimeLike, end: TimeLike) -> xr.Dataset:
-    """The true ``rain_rate(scan, pixel)`` of a platform's scans with ``start <= scan_time < end``, in order of time.
+    """Read the true rain of a platform's simulated scans.
 
-    The pixels are those that the reader gives. ``Weather(truth.attrs["seed"])`` is the continuous field. A period
-    without scans gives a dataset without scans; a platform that was not simulated there is an error.
+    Args:
+        directory: The folder or URL given to ``simulate``.
+        platform: Its name, such as ``"trmm_tmi"``. One that was not simulated there is an error.
+        start, end: The period in UTC; ``end`` is exclusive.
+
+    Returns:
+        ``rain_rate(scan, pixel)`` in mm/h on the pixels that the reader gives, in order of time. A period without scans
+        gives a dataset without scans. ``Weather(truth.attrs["seed"])`` is the continuous field.
     """
     entry, first, last = get_platform(platform), parse_time(start), parse_time(end)
     folder = f"{storage.absolute_url(directory)}/{FOLDER}"

@@ -21,7 +21,7 @@ __all__ = ["Scene", "State", "Weather"]
 SYSTEMS = (Scale(650, 40, 0.9), Scale(240, 14, 1.0), Scale(90, 6, 0.8))
 SHOWERS = (Scale(35, 3, 1.0), Scale(13, 1.3, 0.8))
 CORES = (Scale(24, 2, 0.8), Scale(10, 1, 1.0), Scale(4.5, 0.5, 0.7))
-MOISTURE = WARMTH = (Scale(600, 48),)
+MOISTURE = HEAT_ANOMALY = (Scale(600, 48),)
 WIND = (Scale(450, 24),)
 CLOUD = (Scale(110, 6),)
 ICINESS = (Scale(45, 3),)
@@ -60,22 +60,45 @@ class _Rain(NamedTuple):
 
 @dataclass(frozen=True)
 class Weather:
-    """Positions in degrees and UTC times broadcast. Results are float32, and NaN where either is missing."""
+    """Random weather for the whole Earth and any time.
+
+    In its methods, positions in degrees and UTC times broadcast. Results are float32, and NaN where either is missing.
+
+    Args:
+        seed: The same seed gives the same weather.
+    """
 
     seed: int = 0
 
     def rain(self, lat: ArrayLike, lon: ArrayLike, time: ArrayLike) -> np.ndarray:
-        """Surface rate in mm/h at points."""
+        """The rain at points.
+
+        Args:
+            lat, lon: Positions in degrees north and east.
+            time: UTC times, which broadcast with the positions.
+
+        Returns:
+            The surface rate in mm/h.
+        """
         points = _points(lat, lon, time)
         return _shaped(self._rain(points).rate, points.known)
 
     def state(self, lat: ArrayLike, lon: ArrayLike, time: ArrayLike) -> State:
+        """All of the weather at points.
+
+        Args:
+            lat, lon: Positions in degrees north and east.
+            time: UTC times, which broadcast with the positions.
+
+        Returns:
+            A ``State`` of arrays of their common shape.
+        """
         points = _points(lat, lon, time)
         rain = self._rain(points)
-        fields = (MOISTURE, WARMTH, WIND, CLOUD)
-        moisture, warmth, wind, cloud = gaussian_fields(self.seed, fields, points.unit, points.hours, stream=2)
-        air = _air(points, rain, moisture, warmth, wind)
-        values = air | _surface(points, rain, warmth) | self._storm(points, rain, air["freezing_level"], cloud)
+        fields = (MOISTURE, HEAT_ANOMALY, WIND, CLOUD)
+        moisture, heat_anomaly, wind, cloud = gaussian_fields(self.seed, fields, points.unit, points.hours, stream=2)
+        air = _air(points, rain, moisture, heat_anomaly, wind)
+        values = air | _surface(points, rain, heat_anomaly) | self._storm(points, rain, air["freezing_level"], cloud)
         shore = land_fraction(points.lat, points.lon, SETTLED_KM)
         mixed = (shore > SHORE_SHARES[0]) & (shore < SHORE_SHARES[1])
         shore = shore.round()
@@ -132,14 +155,15 @@ class Weather:
 
 
 def _air(
-    points: _Points, rain: _Rain, moisture: np.ndarray, warmth: np.ndarray, wind: np.ndarray
+    points: _Points, rain: _Rain, moisture: np.ndarray, heat_anomaly: np.ndarray, wind: np.ndarray
 ) -> dict[str, np.ndarray]:
     """Rain systems are moist and windy, and all varies more outside the tropics."""
     usual = points.usual
     variable = 1 - _ramp(usual.air_temperature, 290, 300)
-    air = usual.air_temperature + (0.5 + 1.5 * variable) * warmth
+    air = usual.air_temperature + (0.5 + 1.5 * variable) * heat_anomaly
     spread = 0.15 + 0.13 * variable
-    vapour = usual.water_vapour * np.exp(spread * (0.65 * rain.systems + 0.6 * moisture + 0.3 * warmth - spread / 2))
+    moisture_anomaly = 0.65 * rain.systems + 0.6 * moisture + 0.3 * heat_anomaly
+    vapour = usual.water_vapour * np.exp(spread * (moisture_anomaly - spread / 2))
     vapour = np.minimum(vapour * (1 + 0.08 * rain.overcast), 66 * np.exp(0.045 * np.minimum(air - 299, 2)))
     speed = climate.mean_wind(points.lat, 0 * wind) * (1 + 0.33 * wind + 0.08 * rain.systems)
     return {
@@ -149,7 +173,7 @@ def _air(
     }
 
 
-def _surface(points: _Points, rain: _Rain, warmth: np.ndarray) -> dict[str, np.ndarray]:
+def _surface(points: _Points, rain: _Rain, heat_anomaly: np.ndarray) -> dict[str, np.ndarray]:
     """Land is warmest at 13:30 local time, most so where it is dry and clear."""
     usual = points.usual
     air = usual.air_temperature
@@ -158,8 +182,8 @@ def _surface(points: _Points, rain: _Rain, warmth: np.ndarray) -> dict[str, np.n
     swing = (4 + 5 * arid) * _ramp(air, 260, 285) * (1 - 0.7 * rain.overcast)
     frozen_sea = (1 - _ramp(usual.sea_temperature, 271.6, 272.6)) * (1 - _ramp(air, 274, 277))
     return {
-        "sea_temperature": np.maximum(usual.sea_temperature + 0.4 * warmth, climate.SEA_FREEZING_K),
-        "land_temperature": air + 1.5 * warmth + swing * sun - 1.5 * rain.overcast,
+        "sea_temperature": np.maximum(usual.sea_temperature + 0.4 * heat_anomaly, climate.SEA_FREEZING_K),
+        "land_temperature": air + 1.5 * heat_anomaly + swing * sun - 1.5 * rain.overcast,
         "sea_ice": np.maximum(frozen_sea, (1 - _ramp(air, 260, 265)) * (1 - _ramp(usual.sea_temperature, 274, 277))),
         "desert": arid * _ramp(air, 275, 283),
         "snow_cover": 1 - _ramp(air, 268, 274),

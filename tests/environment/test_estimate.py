@@ -1,9 +1,12 @@
+from dataclasses import replace
+
 import h5py
 import numpy as np
 import pandas as pd
 import pytest
 
 from rainlib.environment import UNKNOWN_SURFACE, SurfaceType, estimate, estimate_environment, ocean
+from rainlib.errors import UsageError
 from rainlib.sensors import INSTRUMENTS
 from rainlib.swath import ENVIRONMENT_FIELDS, make_swath
 
@@ -171,3 +174,12 @@ def test_a_pixel_does_not_depend_on_the_others(gmi, monkeypatch):
     whole = environment_of(gmi[:500], "ssmi")
     monkeypatch.setattr(estimate, "BLOCK_PIXELS", 7)
     np.testing.assert_array_equal(environment_of(gmi[:500][::-1], "ssmi")[::-1], whole)
+
+
+def test_an_imager_without_a_fit_is_refused_and_every_shipped_one_has_a_fit():
+    imagers = {name for name, instrument in INSTRUMENTS.items() if instrument.is_imager}
+    assert imagers == {"gmi", *ocean.coefficients()["to_gmi"]}
+    one = np.ones(1)
+    tb = dict.fromkeys(ocean.CHANNELS, 200 * one)
+    with pytest.raises(UsageError, match="channels of mwri"):
+        ocean.vapour_and_wind(replace(INSTRUMENTS["tmi"], name="mwri"), tb, 53 * one, 300 * one, 50 * one, 6 * one)

@@ -10,7 +10,7 @@ from matplotlib.text import Text
 from rainlib.errors import AccessError, UsageError
 from rainlib.level3.grid import Grid
 from rainlib.level3.merged.merge import MAP_VARIABLES, merge_window
-from rainlib.plot import raster
+from rainlib.plot import panels
 from rainlib.plot.frame import GLOBE, UNOBSERVED_COLOUR, extent_of
 from rainlib.plot.maps import plot_map, plot_swath
 from rainlib.plot.panels import NO_VALUE_COLOUR, draw_map, draw_swath
@@ -21,7 +21,7 @@ from tests.level3.swaths import WINDOW, level2
 
 @pytest.fixture(autouse=True)
 def small_raster(monkeypatch):
-    monkeypatch.setattr(raster, "RASTER_COLUMNS", 360)
+    monkeypatch.setattr(panels, "RASTER_COLUMNS", 360)
 
 
 def map_step(*swaths):

@@ -114,10 +114,10 @@ def test_noise_is_the_instruments_and_independent():
     orbit, weather = Orbit(get_platform("f13_ssmi")), Weather()
     instrument, scans = orbit.platform.instrument, orbit.scans_between(START, START + 250 * SECOND)
     granule, other = (measure(orbit, scans, weather, {}, seed) for seed in (0, 1))
-    clean, _ = observe(weather, instrument, granule.views)
-    for view, tb, exact, reseeded in zip(granule.views, granule.tb, clean, other.tb, strict=True):
-        noise = (tb - exact) / [instrument.channel(name).noise_k for name in view.channels]
-        np.testing.assert_allclose(np.cov(noise.reshape(-1, len(view.channels)).T), np.eye(tb.shape[2]), atol=0.08)
+    clean, _ = observe(weather, instrument, granule.pointings)
+    for pointing, tb, exact, reseeded in zip(granule.pointings, granule.tb, clean, other.tb, strict=True):
+        noise = (tb - exact) / [instrument.channel(name).noise_k for name in pointing.channels]
+        np.testing.assert_allclose(np.cov(noise.reshape(-1, len(pointing.channels)).T), np.eye(tb.shape[2]), atol=0.08)
         for one, another in [(noise[32:], noise[:-32]), (noise[1:], noise[:-1]), (noise, reseeded - exact)]:
             assert abs(np.corrcoef(one.ravel(), another.ravel())[0, 1]) < 0.04
 

@@ -11,7 +11,7 @@ from rainlib.sensors.geometry import KM_PER_DEGREE
 from rainlib.simulate.emulator import emulator
 from rainlib.simulate.observe import observe
 from rainlib.simulate.orbit import Orbit
-from rainlib.simulate.scan import View, views_of
+from rainlib.simulate.scan import Pointing, pointings_of
 from rainlib.simulate.weather import Scene, Weather
 
 GMI, MHS = INSTRUMENTS["gmi"], INSTRUMENTS["mhs"]
@@ -20,7 +20,7 @@ TIME = np.datetime64("2005-07-25T00:02")  # the middle of a slot
 
 def look(weather, lat, lon, azimuth=0.0, incidence=52.86, instrument=GMI, time=TIME):
     arrays = np.array(np.broadcast_arrays(np.atleast_1d(lat), lon, incidence, azimuth), np.float32)[:, None]
-    (tb,), rain = observe(weather, instrument, [View(instrument.channel_names, *arrays, np.array([time]))])
+    (tb,), rain = observe(weather, instrument, [Pointing(instrument.channel_names, *arrays, np.array([time]))])
     return dict(zip(instrument.channel_names, tb[0].T, strict=True)), rain[0]
 
 
@@ -95,10 +95,10 @@ def test_skipping_settled_air_changes_little():
 def test_values_do_not_depend_on_the_blocks(platform):
     orbit, instrument = Orbit(PLATFORMS[platform]), PLATFORMS[platform].instrument
     scans = int(1.5e9 / instrument.scan_period_s) + np.arange(200)
-    tbs, rain = observe(Weather(), instrument, views_of(orbit, scans))
+    tbs, rain = observe(Weather(), instrument, pointings_of(orbit, scans))
     assert all(np.isfinite(tb).all() for tb in tbs)
     for part in (slice(0, 1), slice(37, 160)):
-        some, some_rain = observe(Weather(), instrument, views_of(orbit, scans[part]))
+        some, some_rain = observe(Weather(), instrument, pointings_of(orbit, scans[part]))
         np.testing.assert_array_equal(some_rain, rain[part])
         for tb, expected in zip(some, tbs, strict=True):
             np.testing.assert_array_equal(tb, expected[part])

@@ -11,10 +11,10 @@ from rainlib.readers.pps.layout import LAYOUTS, sampling_group
 from rainlib.sensors import PLATFORMS
 from rainlib.sensors.geometry import distance_km
 from rainlib.settings import MapSettings
-from rainlib.simulate import sun
+from rainlib.simulate import pps_file
 from rainlib.simulate.orbit import SUN_RATE, Orbit
 from rainlib.simulate.request import CONSTELLATION
-from rainlib.simulate.scan import feed_of, scan_pattern, view_of, views_of
+from rainlib.simulate.scan import feed_of, pointing_of, pointings_of, scan_pattern
 
 START = np.datetime64("2005-07-25T00", "ms")
 MINUTE = np.timedelta64(60, "s")
@@ -31,12 +31,14 @@ def bearing(origin, target):
     return np.degrees(np.arctan2(np.sin(lon2 - lon1) * np.cos(lat2), north))
 
 
-def at(view, *index):
-    return view.lat[index], view.lon[index]
+def at(pointing, *index):
+    return pointing.lat[index], pointing.lon[index]
 
 
 def some_views(name, minute=0):
-    return views_of(ORBITS[name], ORBITS[name].scans_between(START + minute * MINUTE, START + (minute + 1) * MINUTE))
+    return pointings_of(
+        ORBITS[name], ORBITS[name].scans_between(START + minute * MINUTE, START + (minute + 1) * MINUTE)
+    )
 
 
 @pytest.mark.parametrize(
@@ -76,15 +78,15 @@ def test_first_pixels_lie_where_real_ones_do(data, name):
     scan = orbit.scans_between(orbit.time_at(100), orbit.time_at(101))[:1]
     below = np.ravel(orbit.track(orbit.scan_time(scan)))
     with h5py.File(next((data / "pps").glob(f"1C.{name.replace('_', '.').upper()}.*"))) as file:
-        for group, view in zip(LAYOUTS[instrument.name], views_of(orbit, scan), strict=True):
+        for group, pointing in zip(LAYOUTS[instrument.name], pointings_of(orbit, scan), strict=True):
             real = file[group.name]
             satellite = real["SCstatus/SClatitude"][0], real["SCstatus/SClongitude"][0]
             pixel = real["Latitude"][0, 0], real["Longitude"][0, 0]
             height = real["SCstatus/SCaltitude"][0] / orbit.platform.altitude_km
             assert below[0] == pytest.approx(satellite[0], abs=0.2)
-            assert apart_km(below, at(view, 0, 0)) * height == pytest.approx(apart_km(satellite, pixel), rel=0.03)
-            assert abs((bearing(below, at(view, 0, 0)) - bearing(satellite, pixel) + 180) % 360 - 180) < 3
-            assert view.incidence_deg[0, 0] == pytest.approx(abs(real["incidenceAngle"][0, 0, 0]), abs=0.7)
+            assert apart_km(below, at(pointing, 0, 0)) * height == pytest.approx(apart_km(satellite, pixel), rel=0.03)
+            assert abs((bearing(below, at(pointing, 0, 0)) - bearing(satellite, pixel) + 180) % 360 - 180) < 3
+            assert pointing.incidence_deg[0, 0] == pytest.approx(abs(real["incidenceAngle"][0, 0, 0]), abs=0.7)
 
 
 def test_amsr_b_horn_interleaves_with_the_a_horn():
@@ -106,10 +108,10 @@ def test_ssmi_samples_85_ghz_twice_in_both_directions():
 
 @given(st.sampled_from(sorted(ORBITS)), st.integers(0, 10**6))
 def test_azimuth_points_away_from_the_satellite(name, minute):
-    view = some_views(name, minute)[-1]
-    below = np.broadcast_to(np.array(ORBITS[name].track(view.scan_time))[..., None], (2, *view.lat.shape))
-    turn = (view.azimuth_deg - bearing((view.lat, view.lon), below)) % 360
-    assert np.abs(turn - 180)[np.abs(view.lat) < 89].max() < 0.1
+    pointing = some_views(name, minute)[-1]
+    below = np.broadcast_to(np.array(ORBITS[name].track(pointing.scan_time))[..., None], (2, *pointing.lat.shape))
+    turn = (pointing.azimuth_deg - bearing((pointing.lat, pointing.lon), below)) % 360
+    assert np.abs(turn - 180)[np.abs(pointing.lat) < 89].max() < 0.1
 
 
 @given(
@@ -119,8 +121,8 @@ def test_azimuth_points_away_from_the_satellite(name, minute):
 def test_a_region_keeps_exactly_the_scans_with_a_pixel_inside(name, south, height, west, width):
     orbit, north = ORBITS[name], min(south + height, 90)
     scans = orbit.scans_between(START, START + 400 * MINUTE)[::23]
-    view = view_of(orbit, sampling_group(orbit.platform.instrument), scans)
-    inside = (view.lat >= south) & (view.lat <= north) & ((view.lon - west) % 360 <= width)
+    pointing = pointing_of(orbit, sampling_group(orbit.platform.instrument), scans)
+    inside = (pointing.lat >= south) & (pointing.lat <= north) & ((pointing.lon - west) % 360 <= width)
     region = Region(south, north, west, (west + width + 180) % 360 - 180)
     np.testing.assert_array_equal(region.crossing(orbit, scans), scans[inside.any(axis=1)])
 
@@ -130,23 +132,23 @@ def test_the_sun_agrees_with_a_real_granule(data):
     with h5py.File(next((data / "pps").glob("1C.TRMM.*"))) as file:
         lon, hours, glint = (file[f"S2/{key}"][0] for key in ("Longitude", "sunLocalTime", "sunGlintAngle"))
     time = np.array(["1997-12-07T23:57:18"], "datetime64[ms]")
-    np.testing.assert_allclose(sun.local_time(time, lon[None])[0], hours, atol=0.01)
+    np.testing.assert_allclose(pps_file.local_time(time, lon[None])[0], hours, atol=0.01)
     time = START + np.arange(2000) * MINUTE
     feed = feed_of(orbit.platform.instrument, sampling_group(orbit.platform.instrument))
-    simulated = sun.glint_angle(orbit, scan_pattern(orbit, feed), time)
-    assert (simulated == sun.NIGHT).mean() == pytest.approx(0.5, abs=0.03)
+    simulated = pps_file.glint_angle(orbit, scan_pattern(orbit, feed), time)
+    assert (simulated == pps_file.NIGHT).mean() == pytest.approx(0.5, abs=0.03)
     assert np.isin(glint, simulated).all()
 
 
 def test_three_hours_of_the_constellation_cover_what_the_gsmap_paper_reports():
     def level2(orbit):
         scans = orbit.scans_between(START, START + 180 * MINUTE)
-        view = view_of(orbit, sampling_group(orbit.platform.instrument), scans)
-        planes = dict.fromkeys(["rain_rate", "rain_rate_uncertainty", "rain_probability"], np.ones_like(view.lat))
-        planes |= {"lat": view.lat, "lon": view.lon, "incidence_angle": view.incidence_deg}
-        planes["surface_type"] = np.zeros(view.lat.shape, np.uint8)
+        pointing = pointing_of(orbit, sampling_group(orbit.platform.instrument), scans)
+        planes = dict.fromkeys(["rain_rate", "rain_rate_uncertainty", "rain_probability"], np.ones_like(pointing.lat))
+        planes |= {"lat": pointing.lat, "lon": pointing.lon, "incidence_angle": pointing.incidence_deg}
+        planes["surface_type"] = np.zeros(pointing.lat.shape, np.uint8)
         swath = xr.Dataset({key: (("scan", "pixel"), values) for key, values in planes.items()})
-        return orbit.platform, swath.assign_coords(scan_time=("scan", view.scan_time))
+        return orbit.platform, swath.assign_coords(scan_time=("scan", pointing.scan_time))
 
     source = merge_window(START, (level2(ORBITS[name]) for name in CONSTELLATION), MapSettings())["source"]
     imagers = sum(1 << platform.index for platform in PLATFORMS.values() if platform.instrument.is_imager)

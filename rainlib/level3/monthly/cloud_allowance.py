@@ -1,7 +1,7 @@
 """Ours: what an offset does to the merged rate beyond its first order.
 
-The retrieval takes cloud out of the emission e by a curve f that bends in light rain. Removing an offset d should give
-f(e - d), and the gains give only f(e) - f'(e) d. The difference is summed over a histogram of the merged rates.
+The retrieval takes cloud out of the emission e by a function f, non-linear in light rain. Removing an offset d should
+give f(e - d), and the gains give only f(e) - f'(e) d. The difference is summed over a histogram of merged rates.
 """
 
 import numpy as np

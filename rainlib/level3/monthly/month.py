@@ -3,13 +3,13 @@
 from collections.abc import Mapping
 
 import numpy as np
+from scipy.special import ndtr, stdtrit
 
 from rainlib.errors import UsageError
 from rainlib.level3.monthly.boxes import BOXES, NODES, SHAPE, SUBSETS
 from rainlib.level3.monthly.cloud_allowance import cloud_allowance
 from rainlib.level3.monthly.histogram import histogram_rain
 from rainlib.level3.monthly.offsets import MIN_SAMPLES, offset
-from rainlib.level3.monthly.sampling import sampling_error
 from rainlib.level3.monthly.sums import sum_fields
 from rainlib.retrieval.registry import RATE_NAME, RATE_UNITS
 from rainlib.retrieval.wilheit.curves import CHANNELS
@@ -21,6 +21,7 @@ from rainlib.windows import label
 HOURS_PER_DAY = 24
 TOTAL_UNITS = "mm day-1"
 MIN_BEST_SAMPLES = 50  # pixels; a sounder has about 100 to a box at the edge of its swath
+MIN_DAYS = 2  # for a sampling error
 NEGLIGIBLE_GAIN = 0.01  # a channel with a lower mean gain in a box may go without an offset
 
 Arrays = dict[str, np.ndarray]
@@ -112,8 +113,8 @@ def _ocean_totals(sums: Arrays, offsets: np.ndarray) -> Arrays:
     daily = sums["ocean_count"].sum(axis=1)
     count = daily.sum(axis=0)
     corrected = sums["merged_sum"].sum(axis=1) - _correction(sums["gain_sum"], offsets, count)
-    bend = cloud_allowance(sums["merged_histogram"][0], sums["level_sum"][0] / count)
-    rain = _mean(corrected.sum(axis=0) + bend, count)
+    allowance = cloud_allowance(sums["merged_histogram"][0], sums["level_sum"][0] / count)
+    rain = _mean(corrected.sum(axis=0) + allowance, count)
     errors = {
         "systematic_uncertainty": np.linalg.norm(sums["error_sum"][0], axis=0) / count,
         "sampling_uncertainty": sampling_error(corrected, daily),
@@ -135,6 +136,30 @@ def _correction(gain: np.ndarray, offsets: np.ndarray, count: np.ndarray) -> np.
     chosen = np.where(np.isnan(own), offsets[SUBSETS.index("all")], own)
     negligible = np.abs(gain.sum(axis=0)) < NEGLIGIBLE_GAIN * count
     return (gain * np.where(np.isnan(chosen) & negligible, 0, chosen)).sum(axis=(1, 2))
+
+
+def sampling_error(total: np.ndarray, count: np.ndarray) -> np.ndarray:
+    """One sigma of ``total.sum(0) / count.sum(0)``, from sums and numbers of pixels on (day, box).
+
+    Jin (2005, 4.3d) compares the even and odd days of a month, which gives a box one degree of freedom. Comparing each
+    observed day with the next is ours: von Neumann's (1941) mean square successive difference, with about twenty.
+    With e = total - mean * count on the D observed days, and N pixels in all,
+
+        variance = D / (2 (D - 1)) * sum((e[d + 1] - e[d]) ** 2) / N ** 2.
+
+    For two equal days its root is the paper's |even - odd| / 2. More pixels in the same overpasses do not lower it.
+    It is then widened by Student's t, so that two sigmas hold 95 % however few the days.
+    """
+    seen, pixels = count > 0, np.maximum(count.sum(axis=0), 1)
+    excess = total - total.sum(axis=0) / pixels * count
+    squares, last = np.zeros(pixels.shape), np.full(pixels.shape, np.nan)
+    for today, observed in zip(excess, seen, strict=True):
+        squares += np.where(observed & ~np.isnan(last), (today - last) ** 2, 0)
+        last = np.where(observed, today, last)
+    days = np.arange(MIN_DAYS, len(count) + 1)
+    freedom = 2 * (days - 1) ** 2 / (3 * days - 4)
+    factor = np.r_[np.full(MIN_DAYS, np.nan), np.sqrt(days / (2 * (days - 1))) * stdtrit(freedom, ndtr(2)) / 2]
+    return factor[seen.sum(axis=0)] * np.sqrt(squares) / pixels
 
 
 def _mean(total: np.ndarray, count: np.ndarray, least: int = MIN_SAMPLES) -> np.ndarray:

@@ -7,7 +7,7 @@ from rainlib.retrieval.wilheit.cloud import without_cloud
 
 
 @pytest.mark.parametrize("offset", [-0.2, 0.15, 0.3])
-def test_the_bend_makes_up_what_the_gain_misses(offset):
+def test_the_cloud_allowance_makes_up_what_the_gain_misses(offset):
     rng, size = np.random.default_rng(0), 50_000
     emission = rng.normal(0, 0.05, size) + (rng.random(size) < 0.2) * rng.lognormal(0, 1, size)
     true = without_cloud(emission, 4.0)[0].sum()

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from rainlib.level3.monthly.sampling import sampling_error
+from rainlib.level3.monthly.month import sampling_error
 
 STUDENT_1 = 13.9678 / 2  # Student's t at two sigmas with one degree of freedom, over 2
 
