@@ -1,4 +1,4 @@
-"""A box of latitude and longitude, and the scans that cross it."""
+"""A box of latitude and longitude."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,11 +7,6 @@ from typing import Self
 import numpy as np
 
 from rainlib.errors import UsageError
-from rainlib.readers.pps.layout import sampling_group
-from rainlib.simulate.orbit import Orbit
-from rainlib.simulate.scan import feed_of, pointing_of, scan_pattern
-
-ROUNDING_DEG = 0.01  # covers single-precision positions
 
 
 @dataclass(frozen=True)
@@ -54,14 +49,3 @@ class Region:
         margin = np.where(sine < 1, np.degrees(np.arcsin(np.minimum(sine, 1))), 180)  # else the arc passes a pole
         beside = (lon - self.west + margin) % 360 <= self.width + 2 * margin
         return beside & (lat >= self.south - arc_deg) & (lat <= self.north + arc_deg)
-
-    def crossing(self, orbit: Orbit, scans: np.ndarray) -> np.ndarray:
-        """Those of the numbered scans that have a pixel's centre in the box."""
-        instrument = orbit.platform.instrument
-        group = sampling_group(instrument)
-        reach_deg = scan_pattern(orbit, feed_of(instrument, group)).reach_deg + ROUNDING_DEG
-        near = scans[self.is_near(*orbit.track(orbit.scan_time(scans)), reach_deg)]
-        if not near.size:
-            return near
-        pointing = pointing_of(orbit, group, near)
-        return near[self.holds(pointing.lat, pointing.lon).any(axis=1)]

@@ -10,10 +10,10 @@ import numpy as np
 
 from rainlib.errors import UsageError
 from rainlib.level3.region import Region
-from rainlib.readers.pps.layout import LAYOUTS
+from rainlib.readers.pps.layout import LAYOUTS, sampling_group
 from rainlib.sensors import Platform, get_platform
 from rainlib.simulate.orbit import Orbit
-from rainlib.simulate.scan import companion_channels, modelled_channels
+from rainlib.simulate.scan import companion_channels, feed_of, modelled_channels, pointing_of, scan_pattern
 from rainlib.windows import TimeLike, parse_time
 
 # The five imagers and four sounders that flew in July 2005.
@@ -30,6 +30,7 @@ CONSTELLATION = (
 )
 EARLIEST, LATEST = np.datetime64("1970-01-01"), np.datetime64("2200-01-01")  # the reader takes no other scan times
 SEEDS = 2**32
+ROUNDING_DEG = 0.01  # covers single-precision positions
 
 Names = str | Sequence[str]
 Box = str | Sequence[float]
@@ -70,9 +71,21 @@ class Request:
             scans = orbit.scans_between(max(self.start, start), min(self.end, end))
             scans = scans[np.floor(orbit.revolutions(orbit.scan_time(scans))) == number]
             if self.region:
-                scans = self.region.crossing(orbit, scans)
+                scans = scans_crossing(self.region, orbit, scans)
             if scans.size:
                 yield scans
+
+
+def scans_crossing(region: Region, orbit: Orbit, scans: np.ndarray) -> np.ndarray:
+    """Those of the numbered scans that have a pixel's centre in the box."""
+    instrument = orbit.platform.instrument
+    group = sampling_group(instrument)
+    reach_deg = scan_pattern(orbit, feed_of(instrument, group)).reach_deg + ROUNDING_DEG
+    near = scans[region.is_near(*orbit.track(orbit.scan_time(scans)), reach_deg)]
+    if not near.size:
+        return near
+    pointing = pointing_of(orbit, group, near)
+    return near[region.holds(pointing.lat, pointing.lon).any(axis=1)]
 
 
 def _platforms(names: Names) -> tuple[Platform, ...]:

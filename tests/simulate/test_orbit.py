@@ -13,7 +13,7 @@ from rainlib.sensors.geometry import distance_km
 from rainlib.settings import MapSettings
 from rainlib.simulate import pps_file
 from rainlib.simulate.orbit import SUN_RATE, Orbit
-from rainlib.simulate.request import CONSTELLATION
+from rainlib.simulate.request import CONSTELLATION, scans_crossing
 from rainlib.simulate.scan import feed_of, pointing_of, pointings_of, scan_pattern
 
 START = np.datetime64("2005-07-25T00", "ms")
@@ -124,7 +124,7 @@ def test_a_region_keeps_exactly_the_scans_with_a_pixel_inside(name, south, heigh
     pointing = pointing_of(orbit, sampling_group(orbit.platform.instrument), scans)
     inside = (pointing.lat >= south) & (pointing.lat <= north) & ((pointing.lon - west) % 360 <= width)
     region = Region(south, north, west, (west + width + 180) % 360 - 180)
-    np.testing.assert_array_equal(region.crossing(orbit, scans), scans[inside.any(axis=1)])
+    np.testing.assert_array_equal(scans_crossing(region, orbit, scans), scans[inside.any(axis=1)])
 
 
 def test_the_sun_agrees_with_a_real_granule(data):
