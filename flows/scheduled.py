@@ -62,6 +62,9 @@ def update(
         look_back_hours: How late a granule may arrive.
         source_block: The Prefect block with the S3 keys of the sources. Without one, the environment's are used.
         out_block: The same for the root.
+
+    Returns:
+        A completed state with the run's summary as its data, named InputRejected if a file was newly rejected.
     """
     with _opened(settings, source_block, out_block) as loaded:
         bookmark, start = Bookmark(loaded, "update"), _tick() - timedelta(hours=look_back_hours)
@@ -83,6 +86,9 @@ def monthly(
         month: Such as 2005-07. Without it, last month and any that earlier ticks missed.
         source_block: The Prefect block with the S3 keys of the sources. Without one, the environment's are used.
         out_block: The same for the root.
+
+    Returns:
+        A completed state with the run's summary as its data, named InputRejected if a file was newly rejected.
     """
     with _opened(settings, source_block, out_block) as loaded:
         start = month_start(_utc(month)) if month else month_start(_tick(), -1)
@@ -111,6 +117,9 @@ def backfill(
         batch_months: How many months are catalogued at once. Other runs can take their turn between batches.
         source_block: The Prefect block with the S3 keys of the sources. Without one, the environment's are used.
         out_block: The same for the root.
+
+    Returns:
+        A completed state with the run's summary as its data, named InputRejected if a file was newly rejected.
     """
     with _opened(settings, source_block, out_block) as loaded:
         origin = retried("find the origin")(lambda: origin_of(loaded))()

@@ -64,7 +64,7 @@ def launch(settings: Settings, debug: bool, dry_run: bool = False) -> Summary:
         with progress_display():
             return run(settings, dry_run)
     except RuntimeError as error:
-        if url and "Failed to reach API" in str(error):
+        if url and "Failed to reach API" in str(error):  # Prefect gives this no type of its own
             raise AccessError(f"{public_url(url)}: no Prefect server answered; start it, or unset its URL") from error
         raise
 

@@ -20,15 +20,14 @@ def execute(arguments: Namespace) -> int:
 
     from flows.cli.console import DONE
     from flows.cli.launch import prepare_prefect
-    from flows.cli.serving import Service, serve
+    from flows.cli.serving import serve
 
-    service = Service(*(getattr(arguments, name) for name in Service._fields))
     prepare_prefect(arguments.debug)
     # A shell starts background jobs with SIGINT ignored, so that one is set too.
     previous = {one: signal.signal(one, signal.default_int_handler) for one in (signal.SIGINT, signal.SIGTERM)}
     try:
         with suppress(KeyboardInterrupt):
-            serve(service)
+            serve(arguments)
     finally:
         for one, handler in previous.items():
             signal.signal(one, handler)

@@ -44,7 +44,13 @@ class AccessSettings(BaseModel):
 
 
 class Keys(BaseModel):
-    """S3 keys given at run time. They print and serialise as stars."""
+    """S3 keys given at run time. They print and serialise as stars.
+
+    Args:
+        key: The access key's ID.
+        secret: The secret access key.
+        token: The session token, if the keys are temporary.
+    """
 
     model_config = ConfigDict(extra="forbid", frozen=True, hide_input_in_errors=True)
 
@@ -100,7 +106,15 @@ def using(settings: Sides | None, *outputs: str | os.PathLike[str] | None) -> Ab
 
 
 def using_keys(source: Keys | None = None, out: Keys | None = None) -> AbstractContextManager[None]:
-    """Sign one side's requests, or both, with these keys instead of a profile or the AWS chain."""
+    """Sign one side's requests, or both, with these keys instead of a profile or the AWS chain.
+
+    Args:
+        source: The keys for granules and all other input. Without them, those in force stay.
+        out: The same for the root and other output.
+
+    Returns:
+        A context manager. The keys hold within it, also in the Dask tasks that rainlib starts there.
+    """
     now = _current.get()
     return _holding(replace(now, source_keys=source or now.source_keys, out_keys=out or now.out_keys))
 

@@ -1,4 +1,8 @@
-"""Dates and times as people and spreadsheets spell them."""
+"""Dates and times as people and spreadsheets spell them.
+
+ISO 8601 is left to ``datetime``. The rest is ours: dateutil and pandas read ``UTC-5`` as five hours east, and swap day
+and month where the order that was asked for does not fit, whereas a column's order is found from which ones fit.
+"""
 
 import calendar
 import re

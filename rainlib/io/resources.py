@@ -6,7 +6,7 @@ function takes the file's bytes and raises on content that it cannot use. Scienc
 
 import hashlib
 import pkgutil
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from os import PathLike, fspath
 from typing import Any
@@ -20,23 +20,17 @@ BY_DIGEST = {"resources": "by digest"}  # the context of a ``model_dump`` that r
 PARSED_FILES_KEPT = 8  # in each process
 
 
+@dataclass(frozen=True)
 class Resource:
     """The content of a file. Two are equal if their content is, wherever it came from.
 
     One that was restored from a root's record has a digest and nothing else.
     """
 
-    def __init__(self, parser: str, digest: str, url: str | None = None, content: bytes | None = None) -> None:
-        self.parser = parser
-        self.digest = digest
-        self.url = url
-        self.content = content
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Resource) and (self.parser, self.digest) == (other.parser, other.digest)
-
-    def __hash__(self) -> int:
-        return hash((self.parser, self.digest))
+    parser: str
+    digest: str  # SHA-256
+    url: str | None = field(default=None, compare=False)
+    content: bytes | None = field(default=None, compare=False)
 
     def __repr__(self) -> str:
         return f"Resource({self.url!r}, sha256={self.digest[:12]})"

@@ -93,44 +93,14 @@ def read_bytes(url: str, start: int | None = None, end: int | None = None, attem
 
 
 def read_parts(url: str, read: Callable[[Any], T], block_bytes: int | None = None) -> T:
-    """What ``read`` makes of an open file. A fault of storage stays one, even if ``read`` blames the content."""
+    """What ``read`` makes of an open file. It must let the file's own errors through, so that they can be retried."""
     fs, path = filesystem(url)
 
     def attempt() -> T:
         with fs.open(path, "rb", block_size=block_bytes, cache_type="blockcache" if block_bytes else "none") as file:
-            watched = _Watched(file)
-            try:
-                return read(watched)
-            finally:
-                if watched.fault:
-                    raise watched.fault from watched.fault.__cause__
+            return read(file)
 
     return with_retries(attempt, url)
-
-
-class _Watched:
-    """An open file that remembers a failed read."""
-
-    def __init__(self, file: Any) -> None:
-        self._file = file
-        self.fault: Exception | None = None
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._file, name)
-
-    def read(self, size: int = -1) -> bytes:
-        return self._watch(self._file.read, size)
-
-    def readinto(self, buffer: Any) -> int:
-        return self._watch(self._file.readinto, buffer)
-
-    def _watch(self, method: Callable[[Any], T], argument: Any) -> T:
-        try:
-            return method(argument)
-        except Exception as error:
-            if is_fault(error):
-                self.fault = error
-            raise
 
 
 def write_bytes(url: str, data: bytes, attempts: int | None = None) -> None:

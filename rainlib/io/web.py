@@ -1,5 +1,9 @@
 """Files and directory indexes on a web server, which may or may not honour Range requests.
 
+fsspec's ``HTTPFileSystem`` gives the session and the file interface. Its requests are replaced, since it returns the
+whole file where a server ignores Range, reports a refusal as "not found" when asked for a file's details, takes a
+login page for the file, and lists no sizes or versions.
+
 No error raised here holds a URL, since a URL may be signed. ``storage`` adds the public one.
 """
 

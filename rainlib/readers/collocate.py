@@ -47,7 +47,7 @@ def nearest(pixels: Scans, samples: Scans, *, reach_km: float, lag_s: float, sam
             result[block][~same] = np.nan
         if pending.any():
             search = _prepare(pixels[block], pending, [samples], lag_s)
-            _take_nearest(*search, reach_km / EARTH_RADIUS_KM, result[block])
+            _take_nearest(search, reach_km / EARTH_RADIUS_KM, result[block])
     return result
 
 
@@ -70,7 +70,7 @@ def footprint_statistics(
     radius, reach = radius_km / EARTH_RADIUS_KM, reach_km / EARTH_RADIUS_KM
     for block in _blocks(pixels):
         search = _prepare(pixels[block], ~np.isnan(pixels.lat[block]), horns, lag_s, derive)
-        _take_statistics(*search, radius, reach, mean[block], least[block], deviation[block])
+        _take_statistics(search, radius, reach, mean[block], least[block], deviation[block])
     return mean, least, deviation
 
 
@@ -154,17 +154,8 @@ def _find_pairs(  # noqa: C901 - calls that pass arrays would cost more than the
 
 
 @kernel
-def _take_nearest(
-    pixels: np.ndarray,
-    pending: np.ndarray,
-    samples: np.ndarray,
-    values: np.ndarray,
-    order: np.ndarray,
-    first: np.ndarray,
-    stop: np.ndarray,
-    reach: float,
-    result: np.ndarray,
-) -> None:
+def _take_nearest(search: Search, reach: float, result: np.ndarray) -> None:
+    pixels, pending, samples, values, order, first, stop = search
     width = pixels.shape[1]
     pairs, gaps = np.empty((width * PAIRS_PER_PIXEL, 2), np.uint32), np.empty(width * PAIRS_PER_PIXEL, np.float32)
     for scan in range(len(pixels)):
@@ -180,19 +171,9 @@ def _take_nearest(
 
 @kernel
 def _take_statistics(
-    pixels: np.ndarray,
-    pending: np.ndarray,
-    samples: np.ndarray,
-    values: np.ndarray,
-    order: np.ndarray,
-    first: np.ndarray,
-    stop: np.ndarray,
-    radius: float,
-    reach: float,
-    mean: np.ndarray,
-    minimum: np.ndarray,
-    deviation: np.ndarray,
+    search: Search, radius: float, reach: float, mean: np.ndarray, minimum: np.ndarray, deviation: np.ndarray
 ) -> None:
+    pixels, pending, samples, values, order, first, stop = search
     width, last = pixels.shape[1], values.shape[1] - 1
     pairs, gaps = np.empty((width * PAIRS_PER_PIXEL, 2), np.uint32), np.empty(width * PAIRS_PER_PIXEL, np.float32)
     for scan in range(len(pixels)):

@@ -3,7 +3,6 @@
 import bz2
 import io
 import re
-from contextlib import suppress
 
 from isal import igzip, igzip_lib
 
@@ -24,42 +23,29 @@ def expand(content: bytes, name: str) -> bytes:
     """The content after decompression, or as it is if it is not compressed."""
     if not is_compressed(content):
         return content
-    sink = _Sink(name, UNCOUNTED_BYTES)
-    _pour(content, sink)
+    sink = _pour(content, name, keep=UNCOUNTED_BYTES, stop=limits.MAX_EXPANDED_BYTES + 1)
+    limits.check_expanded(name, sink.size)
     if sink.size > sink.keep:
-        sink = _Sink(name, sink.size)
-        _pour(content, sink)
+        sink = _pour(content, name, keep=sink.size, stop=sink.stop)
     return sink.kept.getvalue()
 
 
 def expanded_head(start: bytes, name: str, size: int) -> bytes:
     """The first ``size`` bytes after decompression, from the first ``PEEK_BYTES`` of a compressed file."""
-    sink = _Sink(name, size, stop=True)
-    with suppress(_EnoughError):
-        _pour(start, sink)
-    return sink.kept.getvalue()
-
-
-class _EnoughError(Exception):
-    """Stops a decompression whose start was all that was wanted."""
+    return _pour(start, name, keep=size, stop=size).kept.getvalue()
 
 
 class _Sink:
-    """Counts what is written to it, and keeps the first ``keep`` bytes."""
+    """Counts what is written to it, keeps the first ``keep`` bytes, and wants no more from ``stop`` bytes on."""
 
-    def __init__(self, name: str, keep: int, stop: bool = False) -> None:
-        self.name, self.keep, self.stop = name, keep, stop
+    def __init__(self, keep: int, stop: int) -> None:
+        self.keep, self.stop = keep, stop
         self.kept, self.size = io.BytesIO(), 0
 
     def write(self, data: bytes) -> int:
         self.kept.write(data[: max(self.keep - self.size, 0)])
         self.size += len(data)
         return len(data)
-
-    def check(self) -> None:
-        limits.check_expanded(self.name, self.size)
-        if self.stop and self.size >= self.keep:
-            raise _EnoughError
 
 
 class _Feed(io.BytesIO):
@@ -70,14 +56,11 @@ class _Feed(io.BytesIO):
         self._sink = sink
 
     def read(self, size: int | None = -1) -> bytes:
-        try:
-            self._sink.check()
-        except (InputError, _EnoughError):
-            return b""
-        return super().read(size)
+        return super().read(size) if self._sink.size < self._sink.stop else b""
 
 
-def _pour(content: bytes, sink: _Sink) -> None:
+def _pour(content: bytes, name: str, keep: int, stop: int) -> _Sink:
+    sink = _Sink(keep, stop)
     found = _SIGNATURE.match(content)
     method = found and found.lastgroup
     try:
@@ -85,13 +68,12 @@ def _pour(content: bytes, sink: _Sink) -> None:
             import ncompress  # rarely needed
 
             ncompress.decompress(_Feed(content, sink), sink)
-            sink.check()
-            return
+            return sink
         with igzip.open(io.BytesIO(content)) if method == "gzip" else bz2.open(io.BytesIO(content)) as stream:
-            while piece := stream.read(sink.keep if sink.stop else limits.MIB):
+            while sink.size < stop and (piece := stream.read(min(stop, limits.MIB))):
                 sink.write(piece)
-                sink.check()
+        return sink
     except EOFError as error:
-        raise InputError(sink.name, f"the file is truncated: its {method} stream ends early") from error
+        raise InputError(name, f"the file is truncated: its {method} stream ends early") from error
     except (OSError, ValueError, igzip_lib.IsalError) as error:  # type: ignore[misc]
-        raise InputError(sink.name, f"the file is damaged: its {method} stream cannot be read ({error})") from error
+        raise InputError(name, f"the file is damaged: its {method} stream cannot be read ({error})") from error

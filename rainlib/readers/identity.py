@@ -16,6 +16,11 @@ class Identity:
     version: str  # such as "V07A"
 
 
+def identity_of(platform: str, time: np.ndarray, product: str, version: str) -> Identity:
+    """That of a granule whose scans have these times."""
+    return Identity(platform, time.min(), time.max() + np.timedelta64(1, "ms"), product, version)
+
+
 def is_companion(product: str) -> bool:
     """Whether a product is AMSU-A's. Such a file is listed under the AMSU-B or MHS of its satellite, its host."""
     return product.startswith(COMPANION_PREFIX)

@@ -1,7 +1,9 @@
 """How large an input may be. Each limit is ours, set well above real files, and checked before memory is taken."""
 
+import io
 from collections.abc import Iterable
 from math import prod
+from typing import BinaryIO
 
 from rainlib.errors import InputError
 
@@ -21,6 +23,12 @@ def check_stored(name: str, size: int) -> None:
         raise InputError(name, f"the file has {size:,} bytes; the limit is {MAX_STORED_BYTES // MIB} MiB")
 
 
+def check_file(name: str, file: BinaryIO) -> None:
+    """Refuse an open granule by its size, or else rewind it."""
+    check_stored(name, file.seek(0, io.SEEK_END))
+    file.seek(0)
+
+
 def check_expanded(name: str, size: int) -> None:
     """Refuse a granule by the bytes that decompression has given so far."""
     if size > MAX_EXPANDED_BYTES:
@@ -32,15 +40,3 @@ def check_shape(name: str, array: str, shape: Iterable[int]) -> None:
     shape = tuple(int(length) for length in shape)
     if prod(max(length, 1) for length in shape) > MAX_ARRAY_VALUES:
         raise InputError(name, f"{array} has shape {shape}; the limit is {MAX_ARRAY_VALUES:,} values")
-
-
-def check_rows(name: str, rows: int) -> None:
-    """Refuse a table by the rows counted so far."""
-    if rows > MAX_TABLE_ROWS:
-        raise InputError(name, f"the table is over the limit of {MAX_TABLE_ROWS:,} rows; split it")
-
-
-def check_line(name: str, number: int, length: int) -> None:
-    """Refuse a table by the characters in its line of this number."""
-    if length > MAX_LINE_CHARACTERS:
-        raise InputError(name, f"line {number} is over the limit of {MAX_LINE_CHARACTERS:,} characters")

@@ -2,25 +2,25 @@
 
 import re
 from calendar import isleap
-from datetime import date
+from datetime import date, datetime
 from functools import lru_cache
 
 import numpy as np
 
-from rainlib.readers.hdf4.names import OTHER_LEGACY_PRODUCT, parse_legacy_name
 from rainlib.readers.identity import Identity
 from rainlib.sensors import PLATFORMS
 
 DAY_SECONDS = 86_400
 _EPOCH = date(1970, 1, 1)
 
+_FLAGS = re.IGNORECASE | re.ASCII
 _CLOCK = r"(?:[01]\d|2[0-3])[0-5]\d[0-5]\d"
 _READABLE = r"1C\.|1C-R\.|1B\.TRMM\.TMI\."
 # <product>.<satellite>.<sensor>.<algorithm>.<date>-S<start>-E<end>[.<orbit>].<version>.<suffix>
 _PPS_GRANULE = re.compile(
     rf"(?={_READABLE})([^.]+)\.(\w+)\.(\w+)\.[^.]+\.(\d{{8}})-S({_CLOCK})-E({_CLOCK})(?:\.\d+)?\.(V\d\d[A-Z]?)"
     r"(?:\W.*)?\.(?:HDF5|H5|NC4?|RT-H5|RT-NC)",
-    re.IGNORECASE | re.ASCII,
+    _FLAGS,
 )
 _OTHER_PPS_PRODUCT = re.compile(rf"(?!{_READABLE})[1-3][A-Z][\w-]*\..+\.\d{{8}}-S\d{{6}}-E\d{{6}}\.", re.IGNORECASE)
 FCDR_PRODUCT = "AMSUA-FCDR"
@@ -29,7 +29,7 @@ _FCDR_CLOCK = r"(?:[01]\d|2[0-3])[0-5]\d(?:[0-5]\d)?"
 _FCDR_GRANULE = re.compile(
     r"CICS[._](V\d\dR\d\d)(?:-\w+?)?[._]AMSU-?A[._]FCDR[._]([a-z\d-]+)[._]D(\d\d)(\d{3})"
     rf"[._]S({_FCDR_CLOCK})[._]E({_FCDR_CLOCK})(?:[._].*)?\.NC4?",
-    re.IGNORECASE | re.ASCII,
+    _FLAGS,
 )
 _FCDR_SATELLITES = {  # Metop's flight models were launched in the order 2, 1, 3
     "noaa15_amsub": "N15|NOAA15|NK",
@@ -42,6 +42,16 @@ _FCDR_SATELLITES = {  # Metop's flight models were launched in the order 2, 1, 3
     "metopc_mhs": "M0?3|MOC|METOPC",
 }
 _FIRST_AMSU_YEAR = 1998
+TMI_PLATFORM, TMI_PRODUCT = "trmm_tmi", "1B11"
+AMSRE_PLATFORM, AMSRE_PRODUCT = "aqua_amsre", "AE_L2A"
+# The names of HDF4 granules give no end, so their periods are generous.
+TMI_SPAN = np.timedelta64(24 * 60 + 95, "m")  # the day on which the orbit starts, and one orbit of 92.5 minutes
+AMSRE_SPAN = np.timedelta64(53, "m")  # half an orbit with its overlap is 50 minutes, and the start is cut to a minute
+# 1B11.<date>.<orbit>.<version>.HDF
+_TMI_GRANULE = re.compile(r"1B11\.(\d{8})\.\d+\.(7[A-Z]?)(?:\W.*)?\.HDF", _FLAGS)
+# AMSR_E_L2A_BrightnessTemperatures_<version>_<start>_<ascending or descending>.hdf
+_AMSRE_GRANULE = re.compile(r"AMSR_E_L2A_BrightnessTemperatures_([A-Z]\d\d)_(\d{12})_[AD](?:\W.*)?\.HDF", _FLAGS)
+_OTHER_HDF4_PRODUCT = re.compile(r"(?!1B11)[1-3][A-H]\d\d\.\d{6,8}\.|AMSR_E_L[23]_", _FLAGS)
 _SUFFIXES = {
     "checksums": "md5 md5sum sha sha1 sha256 sha256sum sha512 cksum crc sig asc",
     "metadata": "xml json met dmrpp dmr idx qa ph yaml yml toml ini cfg",
@@ -73,7 +83,11 @@ def parse_name(name: str) -> Identity | None:
         return _pps_identity(found)
     if found := _FCDR_GRANULE.fullmatch(name):
         return _fcdr_identity(found)
-    return parse_legacy_name(name)
+    if found := _TMI_GRANULE.fullmatch(name):
+        return _hdf4_identity(TMI_PLATFORM, f"{found[1]}0000", TMI_SPAN, TMI_PRODUCT, found[2])
+    if found := _AMSRE_GRANULE.fullmatch(name):
+        return _hdf4_identity(AMSRE_PLATFORM, found[2], AMSRE_SPAN, AMSRE_PRODUCT, found[1])
+    return None
 
 
 def fcdr_platform(satellite: str) -> str | None:
@@ -102,6 +116,14 @@ def _pps_identity(found: re.Match[str]) -> Identity | None:
     return Identity(platform.name, np.datetime64(start, "s"), np.datetime64(end, "s"), product.upper(), version.upper())
 
 
+def _hdf4_identity(platform: str, minute: str, span: np.timedelta64, product: str, version: str) -> Identity | None:
+    try:
+        start = np.datetime64(datetime.fromisoformat(f"{minute[:8]}T{minute[8:]}"), "s")
+    except ValueError:
+        return None
+    return Identity(platform, start, start + span, product, version.upper())
+
+
 def is_not_granule(name: str) -> bool:
     """Whether the name alone rules a file out: hidden, unfinished, a side-car, a document or another product."""
     name = _COMPRESSION_SUFFIX.sub("", name).lower()
@@ -110,7 +132,7 @@ def is_not_granule(name: str) -> bool:
         name.startswith(".")
         or (dot and suffix in _OTHER_SUFFIXES)
         or _OTHER_PPS_PRODUCT.match(name)
-        or OTHER_LEGACY_PRODUCT.match(name)
+        or _OTHER_HDF4_PRODUCT.match(name)
         or _OTHER_NAMES.fullmatch(name)
         or _SIMULATED_TRUTH.fullmatch(name)
         or _UNFINISHED_AWS_COPY.search(name)

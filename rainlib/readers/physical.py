@@ -1,4 +1,6 @@
-"""The values that an observation can have. Whatever lies outside, fill included, becomes NaN."""
+"""The values that an observation can have. Whatever lies outside, fill included, becomes NaN or NaT."""
+
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -31,3 +33,18 @@ def positions(lat: np.ndarray, lon: np.ndarray) -> tuple[np.ndarray, np.ndarray]
 def incidence(angle: np.ndarray) -> np.ndarray:
     """The unsigned incidence angle."""
     return np.abs(within(angle, INCIDENCE_DEG))
+
+
+def calendar_times(fields: np.ndarray, limits: Iterable[Range]) -> np.ndarray:
+    """Times to the millisecond, from rows of year, month, day, hour, minute, second and perhaps millisecond.
+
+    NaT where a field is outside its limits, or the month has no such day.
+    """
+    low, high = np.array(list(limits)).T[..., None]
+    valid = ((fields >= low) & (fields <= high)).all(axis=0)
+    year, month, day, hour, minute, second, *millisecond = np.where(valid, fields, low)
+    elapsed_ms = np.rint(((hour * 60 + minute) * 60 + second) * 1000 + sum(millisecond))
+    months = ((year - 1970) * 12 + month - 1).astype(np.int64).astype("datetime64[M]")
+    date = months.astype("datetime64[D]") + (day - 1).astype(np.int64).astype("timedelta64[D]")
+    time = date + elapsed_ms.astype(np.int64).astype("timedelta64[ms]")
+    return np.where(valid & (date.astype("datetime64[M]") == months), time, np.datetime64("NaT", "ms"))

@@ -63,8 +63,7 @@ def identify(file: BinaryIO, name: str) -> Identity | None:
         head = compression.expanded_head(head + file.read(compression.PEEK_BYTES), name, HEAD_BYTES)
         if not _candidates(head):
             return None
-        limits.check_stored(name, file.seek(0, io.SEEK_END))
-        file.seek(0)
+        limits.check_file(name, file)
         file = io.BytesIO(compression.expand(file.read(), name))
     for form in _candidates(head):
         file.seek(0)

@@ -29,10 +29,6 @@ def in_period(time: np.ndarray, name: str) -> np.ndarray:
     return near
 
 
-def identity_of(platform: str, time: np.ndarray, product: str, version: str) -> Identity:
-    return Identity(platform, time.min(), time.max() + np.timedelta64(1, "ms"), product, version)
-
-
 def sounder_swath(
     name: str,
     identity: Identity,

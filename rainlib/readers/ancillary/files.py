@@ -11,6 +11,7 @@ from contextlib import ExitStack, contextmanager
 from typing import IO, Any
 
 import xarray as xr
+from fsspec.spec import AbstractBufferedFile
 
 from rainlib.errors import AccessError, InputError, RainlibError
 from rainlib.io import storage
@@ -26,30 +27,15 @@ _ZIP_HEADER = struct.Struct("<26xHH")  # before a member; it ends with the lengt
 _LAZY: dict[str, Any] = {"decode_times": False, "decode_timedelta": False, "cache": False}
 
 
-class _Range(io.RawIOBase):
+class _Range(AbstractBufferedFile):
     """Part of a file, fetched as it is read. A fault of storage stays an ``AccessError``."""
 
     def __init__(self, url: str, start: int, size: int) -> None:
-        self._url, self._start, self._size, self._at = url, start, size, 0
+        super().__init__(None, url, size=size, cache_type="none")
+        self._offset = start
 
-    def readable(self) -> bool:
-        return True
-
-    def seekable(self) -> bool:
-        return True
-
-    def seek(self, offset: int, whence: int = 0) -> int:
-        self._at = max((0, self._at, self._size)[whence] + offset, 0)
-        return self._at
-
-    def readinto(self, buffer: Any) -> int:
-        count = min(len(buffer), self._size - self._at)
-        if count <= 0:
-            return 0
-        data = storage.read_bytes(self._url, self._start + self._at, self._start + self._at + count)
-        buffer[: len(data)] = data
-        self._at += len(data)
-        return len(data)
+    def _fetch_range(self, start: int, end: int) -> bytes:
+        return storage.read_bytes(self.path, self._offset + start, self._offset + min(end, self.size))
 
 
 def is_zarr(url: str) -> bool:

@@ -6,7 +6,6 @@ import numpy as np
 
 from rainlib.readers import physical
 from rainlib.readers.bufr.messages import Message
-from rainlib.readers.scan_clock import calendar_times
 from rainlib.readers.sounder_swath import AMSUA_CHANNELS, AMSUA_PERIOD_S, AMSUA_PIXELS
 
 # Elements of WMO Table B
@@ -67,7 +66,8 @@ def views_by_source(message: Message) -> dict[tuple[int, Sensor], Views]:
 
 def _views(message: Message, sensor: Sensor) -> Views:
     """Those with a valid time and place in the scan."""
-    time, pixel = _times(message), np.nan_to_num(message.column(FIELD_OF_VIEW)).astype(np.int16) - 1
+    time = physical.calendar_times(np.array([message.column(field) for field in CLOCK]), CLOCK.values())
+    pixel = np.nan_to_num(message.column(FIELD_OF_VIEW)).astype(np.int16) - 1
     line = np.nan_to_num(message.column(SCAN_LINE), nan=-1).astype(np.int32)
     lat, lon = physical.positions(message.column(LATITUDE), message.column(LONGITUDE))
     tb = _brightness_temperatures(message, sensor)
@@ -90,13 +90,3 @@ def _brightness_temperatures(message: Message, sensor: Sensor) -> np.ndarray:
     bits = 1 << (FLAG_BITS - FIRST_CHANNEL_BIT - np.arange(len(sensor.channels)))
     tb[_flags(message, VIEW_QUALITY)[:, None] & bits != 0] = np.nan
     return physical.within(tb, physical.TB_K)
-
-
-def _times(message: Message) -> np.ndarray:
-    """To the millisecond; NaT where the date or the time is impossible."""
-    fields = np.array([message.column(descriptor) for descriptor in CLOCK])
-    low, high = np.array(list(CLOCK.values())).T[..., None]
-    valid = ((fields >= low) & (fields <= high)).all(axis=0)
-    year, month, day, hour, minute, second = np.where(valid, fields, low)
-    time = calendar_times(year, month, day, np.rint(((hour * 60 + minute) * 60 + second) * 1000))
-    return np.where(valid, time, np.datetime64("NaT", "ms"))

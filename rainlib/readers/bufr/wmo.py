@@ -1,19 +1,18 @@
 """AMSU-A, AMSU-B and MHS in WMO BUFR. An AMSU-A file is a companion of the sounder on the same satellite."""
 
-import io
 from collections import defaultdict
 from typing import BinaryIO
 
 import numpy as np
 import xarray as xr
+from scipy.ndimage import uniform_filter1d
 
 from rainlib.errors import InputError
 from rainlib.readers import limits
 from rainlib.readers.bufr.messages import START, atovs_messages
-from rainlib.readers.bufr.noise import noisy_scans
 from rainlib.readers.bufr.views import AMSUA, Sensor, Views, views_by_source
-from rainlib.readers.identity import Identity
-from rainlib.readers.sounder_swath import identity_of, in_period, sounder_swath
+from rainlib.readers.identity import Identity, identity_of
+from rainlib.readers.sounder_swath import in_period, sounder_swath
 
 TITLE = "AMSU-A, AMSU-B or MHS in WMO BUFR"
 PRODUCT, COMPANION_PRODUCT = "BUFR", "AMSUA-BUFR"
@@ -30,6 +29,12 @@ SATELLITES = {  # WMO common code table C-5: the name, and the platform if there
 }
 SCAN_DURATION = 0.75  # of the period: AMSU-A looks at the Earth for 6 of its 8 s
 
+# Ours. Sound channels measure 0.4-1.2 K, even across deep convection, and NOAA-16's 183 GHz in 2012 13-24 K.
+OPAQUE_NOISE_K = 5.0
+WINDOW_NOISE_K = 10.0  # 89 and 150 GHz also see coasts, snow and ice
+NEIGHBOURHOOD_SCANS = 31  # about 500 km of track, so that no storm fills half of it
+MEDIAN_CURVATURE = 0.6745 * 6**0.5  # median size of the second difference of white noise of unit deviation
+
 
 def recognises(head: bytes) -> bool:
     """A bulletin's heading may come before the first message."""
@@ -38,8 +43,7 @@ def recognises(head: bytes) -> bool:
 
 def identify(file: BinaryIO, name: str) -> Identity | None:
     """No header speaks for the whole file, so every message is decoded."""
-    limits.check_stored(name, file.seek(0, io.SEEK_END))
-    file.seek(0)
+    limits.check_file(name, file)
     swath = read(file, name)
     if swath is None:
         return None
@@ -106,3 +110,17 @@ def _scan_times(views: Views, sensor: Sensor) -> np.ndarray:
     first = np.empty_like(time)
     first[order] = time[starts][np.cumsum(starts) - 1]
     return first
+
+
+def noisy_scans(tb: np.ndarray, channel: str) -> np.ndarray:
+    """For one channel on (scan, pixel), True in the scans around which the noise exceeds the channel's limit.
+
+    The noise is estimated from the median second difference along the scan, which smooth scenes and a minority of
+    sharp features leave unchanged.
+    """
+    limit_k = OPAQUE_NOISE_K if channel.startswith("183") else WINDOW_NOISE_K
+    curvature = np.abs(np.diff(tb, 2, axis=1))
+    rough, known = (curvature > limit_k * MEDIAN_CURVATURE).sum(axis=1), np.isfinite(curvature).sum(axis=1)
+    excess = (2 * rough - known).astype(float)  # positive where more than half are rough
+    around = uniform_filter1d(excess, NEIGHBOURHOOD_SCANS, mode="constant") * NEIGHBOURHOOD_SCANS
+    return np.rint(around) > 0

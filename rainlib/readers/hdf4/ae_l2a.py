@@ -6,7 +6,7 @@ from rainlib.errors import InputError
 from rainlib.readers import physical
 from rainlib.readers.collocate import Scans
 from rainlib.readers.hdf4.file import Hdf4File
-from rainlib.readers.hdf4.names import AMSRE_PLATFORM, AMSRE_PRODUCT
+from rainlib.readers.names import AMSRE_PLATFORM, AMSRE_PRODUCT
 from rainlib.readers.pps.file import check_scan_shape, without_strays
 from rainlib.readers.pps.layout import Group
 from rainlib.sensors import PLATFORMS
@@ -98,10 +98,8 @@ class AeL2A:
 
     def _unpack(self, swath: str, name: str, packing: tuple[float, float]) -> np.ndarray:
         stored, path = self._read(swath, f"Data Fields/{name}"), f"{swath}/Data Fields/{name}"
-        scale, offset = (
-            self._file.number(path, "SCALE FACTOR", packing[0]),
-            self._file.number(path, "OFFSET", packing[1]),
-        )
+        scale = self._file.number(path, "SCALE FACTOR", packing[0])
+        offset = self._file.number(path, "OFFSET", packing[1])
         return stored.astype(np.float32) * scale + offset
 
     def _flagged(self, swath: str) -> np.ndarray:

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from io import BufferedReader
 from pathlib import Path
-from typing import IO, Any, cast
+from typing import IO, Any, BinaryIO, cast
 
 import numpy as np
 
@@ -30,9 +30,10 @@ _STOPPED = (1, 2, 9, 15)  # signals that come from outside, and so are not the f
 
 
 @contextmanager
-def open_hdf4(content: bytes, name: str) -> Iterator["Hdf4File"]:
+def open_hdf4(file: BinaryIO, name: str) -> Iterator["Hdf4File"]:
     """The library opens only paths, so the content is put in a temporary file for as long as it is open."""
-    _check_descriptors(content, name)
+    limits.check_file(name, file)
+    _check_descriptors(content := file.read(), name)
     with ExitStack() as stack:
         try:
             path = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="rainlib-"))) / "granule.hdf"

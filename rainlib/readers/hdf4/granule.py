@@ -1,18 +1,16 @@
 """Granules in HDF4. Each product presents its channels as the groups of PPS Level 1, and is collocated as they are."""
 
-import io
 from typing import BinaryIO
 
 import numpy as np
 import xarray as xr
 
 from rainlib.errors import InputError
-from rainlib.readers import limits
 from rainlib.readers.hdf4.ae_l2a import AeL2A
 from rainlib.readers.hdf4.file import SIGNATURE, Hdf4File, open_hdf4
 from rainlib.readers.hdf4.trmm_1b11 import Trmm1B11
-from rainlib.readers.identity import Identity
-from rainlib.readers.pps import level1 as pps
+from rainlib.readers.identity import Identity, identity_of
+from rainlib.readers.pps.level1 import join_groups, no_scans
 
 TITLE = "TRMM 1B11 or AE_L2A in HDF4"
 
@@ -23,34 +21,27 @@ def recognises(head: bytes) -> bool:
 
 def identify(file: BinaryIO, name: str) -> Identity | None:
     """The library needs the whole file, even for its times."""
-    with open_hdf4(_content(file, name), name) as hdf:
+    with open_hdf4(file, name) as hdf:
         granule = _open_product(hdf)
     if granule is None:
         return None
     if not granule.time.size:
         raise InputError(name, "it has no scans")
-    start, end = granule.time.min(), granule.time.max() + np.timedelta64(1, "ms")
-    return Identity(granule.platform.name, start, end, granule.product, granule.version)
+    return identity_of(granule.platform.name, granule.time, granule.product, granule.version)
 
 
 def read(file: BinaryIO, name: str) -> xr.Dataset | None:
-    with open_hdf4(_content(file, name), name) as hdf:
+    with open_hdf4(file, name) as hdf:
         granule = _open_product(hdf)
         if granule is None:
             return None
         if granule.time.size:
-            swath = pps.join_groups(name, granule.platform, granule.scans, granule.incidence_angle())
+            swath = join_groups(name, granule.platform, granule.scans, granule.incidence_angle())
             if np.isnan(swath["lat"].values).all():
                 raise InputError(name, "every position is missing or impossible")
         else:
-            swath = pps.no_scans(granule.platform)
+            swath = no_scans(granule.platform)
     return swath.assign_attrs(product=granule.product, version=granule.version)
-
-
-def _content(file: BinaryIO, name: str) -> bytes:
-    limits.check_stored(name, file.seek(0, io.SEEK_END))
-    file.seek(0)
-    return file.read()
 
 
 def _open_product(hdf: Hdf4File) -> AeL2A | Trmm1B11 | None:

@@ -6,7 +6,7 @@ from rainlib.errors import InputError
 from rainlib.readers import physical
 from rainlib.readers.collocate import Scans
 from rainlib.readers.hdf4.file import Hdf4File
-from rainlib.readers.hdf4.names import TMI_PLATFORM, TMI_PRODUCT
+from rainlib.readers.names import TMI_PLATFORM, TMI_PRODUCT
 from rainlib.readers.pps.file import TIME_FIELDS, check_scan_shape, own_scans, parse_header, scan_times
 from rainlib.readers.pps.layout import Group
 from rainlib.sensors import PLATFORMS

@@ -7,11 +7,10 @@ import numpy as np
 import xarray as xr
 
 from rainlib.errors import InputError
-from rainlib.readers import limits, physical
-from rainlib.readers.identity import Identity
+from rainlib.readers import hdf5, physical
+from rainlib.readers.identity import Identity, identity_of
 from rainlib.readers.names import FCDR_PRODUCT, fcdr_platform, parse_name
-from rainlib.readers.pps import level1 as pps
-from rainlib.readers.sounder_swath import AMSUA_CHANNELS, AMSUA_PIXELS, identity_of, in_period, sounder_swath
+from rainlib.readers.sounder_swath import AMSUA_CHANNELS, AMSUA_PIXELS, in_period, sounder_swath
 
 TITLE = "the NOAA AMSU-A FCDR in netCDF-4"
 DATA, GEOLOCATION = "Data_Fields", "Geolocation_Time_Fields"
@@ -22,7 +21,7 @@ MAX_SCANS = 20_000  # a larger file is refused before it is read; an orbit has a
 FLAGGED_CHANNELS = 4  # 23.8, 31.4, 50.3 and 89 GHz
 UNUSABLE = 0b1111_1000  # do not use; error of calibration, time, location or range. The moon's bit is a warning.
 
-recognises = pps.recognises  # netCDF-4 is HDF5
+recognises = hdf5.recognises  # netCDF-4 is HDF5
 
 
 def identify(file: BinaryIO, name: str) -> Identity | None:
@@ -49,7 +48,7 @@ def read(file: BinaryIO, name: str) -> xr.Dataset | None:
         angle = physical.incidence(field(f"{DATA}/earth_angle_of_incidence_a2"))
         flags = np.nan_to_num(field(f"{DATA}/flag_brightness_temperature", FLAGGED_CHANNELS)).astype(np.int64)
         channels = {key: physical.within(field(f"{DATA}/{TB_PREFIX}_{key}"), physical.TB_K) for key in AMSUA_CHANNELS}
-        identity, simulated = _identity(hdf, name, time[kept]), _text(hdf, "Simulated") == "YES"
+        identity, simulated = _identity(hdf, name, time[kept]), hdf5.read_text(hdf, "Simulated") == "YES"
     for index, tb in enumerate(channels.values()):
         tb[np.isnan(lat) | (flags[:, [index]] & UNUSABLE != 0)] = np.nan
     return sounder_swath(name, identity, channels, time[kept], (lat, lon, angle)).assign_attrs(simulated=int(simulated))
@@ -63,23 +62,19 @@ def _is_fcdr(hdf: h5py.File, name: str) -> bool:
     return bool(fields)
 
 
-def _text(hdf: h5py.File, attribute: str) -> str:
-    value = np.ravel(hdf.attrs.get(attribute, ""))[0]
-    return value.decode("utf-8", "replace") if isinstance(value, bytes) else str(value)
-
-
 def _identity(hdf: h5py.File, name: str, time: np.ndarray) -> Identity:
     """The satellite is that of the ``platform`` attribute, or else of the file's present or original name."""
-    named = parse_name(name) or parse_name(_text(hdf, "id"))
-    platform = fcdr_platform(_text(hdf, "platform")) or (named and named.platform)
+    named = parse_name(name) or parse_name(hdf5.read_text(hdf, "id"))
+    platform = fcdr_platform(hdf5.read_text(hdf, "platform")) or (named and named.platform)
     if not platform:
         raise InputError(name, "neither its name nor its 'platform' attribute gives a satellite with AMSU-B or MHS")
-    return identity_of(platform, time, FCDR_PRODUCT, named.version if named else _text(hdf, "product_version"))
+    version = named.version if named else hdf5.read_text(hdf, "product_version")
+    return identity_of(platform, time, FCDR_PRODUCT, version)
 
 
 def _scan_times(hdf: h5py.File, name: str) -> np.ndarray:
     path = f"{GEOLOCATION}/scan_time_since98"
-    scans = _variable(hdf, name, path).size
+    scans = hdf5.checked_dataset(hdf, name, path).size
     if scans > MAX_SCANS:
         raise InputError(name, f"it has {scans} scans; the limit for AMSU-A is {MAX_SCANS}")
     seconds = _values(hdf, name, path, (scans,))
@@ -88,21 +83,9 @@ def _scan_times(hdf: h5py.File, name: str) -> np.ndarray:
     return np.where(valid, time, np.datetime64("NaT", "ms"))
 
 
-def _variable(hdf: h5py.File, name: str, path: str) -> h5py.Dataset:
-    variable = hdf.get(path)
-    if not isinstance(variable, h5py.Dataset) or variable.dtype.kind not in "iuf":
-        raise InputError(name, f"{path} is missing, or is not an array of numbers")
-    if variable.external or variable.is_virtual or variable.file != hdf:
-        raise InputError(name, f"{path} keeps its values in another file")
-    limits.check_shape(name, f"a chunk of {path}", variable.chunks or ())
-    return variable
-
-
 def _values(hdf: h5py.File, name: str, path: str, shape: tuple[int, ...]) -> np.ndarray:
     """Unpacked, with NaN for the variable's own fill value."""
-    variable = _variable(hdf, name, path)
-    if variable.shape != shape:
-        raise InputError(name, f"{path} has shape {variable.shape}, not {shape}")
+    variable = hdf5.checked_dataset(hdf, name, path, shape)
     stored, attrs = variable[()], variable.attrs
     values = np.where(stored == attrs.get("_FillValue", np.nan), np.nan, stored.astype(float))
     return values * attrs.get("scale_factor", 1) + attrs.get("add_offset", 0)

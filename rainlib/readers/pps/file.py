@@ -4,11 +4,9 @@ import h5py
 import numpy as np
 
 from rainlib.errors import InputError
-from rainlib.readers import limits, physical
+from rainlib.readers import hdf5, physical
 from rainlib.readers.collocate import Scans
-from rainlib.readers.pps.inflate import read_whole
 from rainlib.readers.pps.layout import Group
-from rainlib.readers.scan_clock import calendar_times
 from rainlib.sensors import Instrument
 
 TIME_FIELDS = {
@@ -28,10 +26,7 @@ GEOLOCATION_ERRORS = (-3, -6)  # values of Quality
 
 def read_header(node: h5py.Group, attribute: str) -> dict[str, str]:
     """The ``Key=Value;`` entries of an attribute; none if it is absent."""
-    value = node.attrs.get(attribute, "")
-    if isinstance(value, np.ndarray) and value.size == 1:
-        value = value.item()
-    return parse_header(value.decode("utf-8", "replace") if isinstance(value, bytes) else str(value))
+    return parse_header(hdf5.read_text(node, attribute))
 
 
 def parse_header(text: str) -> dict[str, str]:
@@ -41,11 +36,8 @@ def parse_header(text: str) -> dict[str, str]:
 
 def scan_times(fields: np.ndarray) -> np.ndarray:
     """The times of scans from a row for each of ``TIME_FIELDS``; NaT where invalid."""
-    low, high = np.array(list(TIME_FIELDS.values())).T[..., None]
-    valid = ((fields >= low) & (fields <= high)).all(axis=0)
-    year, month, day, hour, minute, second, millisecond = np.where(valid, fields, low).astype(np.int64)
-    time = calendar_times(year, month, day, ((hour * 60 + minute) * 60 + second) * 1000 + millisecond)
-    return without_strays(time, valid & ~np.isnat(time))
+    time = physical.calendar_times(np.trunc(fields), TIME_FIELDS.values())
+    return without_strays(time, ~np.isnat(time))
 
 
 def without_strays(time: np.ndarray, valid: np.ndarray) -> np.ndarray:
@@ -81,13 +73,11 @@ class GroupReader:
     def __init__(self, file: h5py.File, name: str, group: Group, instrument: Instrument) -> None:
         if group.name not in file:
             raise InputError(name, f"the group {group.name} is missing")
-        self._node, self._name, self._group = file[group.name], name, group
-        self._shape = self._checked_shape(instrument)
-        time = self._scan_times()
-        valid = ~np.isnat(time) & self._is_own_scan()
-        self._kept = slice(None) if valid.all() else valid
-        self.time = time[self._kept]
+        self._file, self._name, self._group = file, name, group
+        self._shape = self._dataset("Latitude").shape
+        check_scan_shape(name, f"{group.name}/Latitude", self._shape, instrument, group.pixel_factor)
         self.stored_scans = self._shape[0]
+        self._choose_scans()
 
     def scans(self, product: str) -> Scans:
         """Positions and brightness temperatures, NaN where fill, impossible or flagged."""
@@ -117,38 +107,17 @@ class GroupReader:
         shape = self._shape if self._dataset("incidenceAngle").ndim == 2 else (*self._shape, 1)
         return physical.incidence(self._read("incidenceAngle", shape).reshape(len(self.time), self._shape[1]))
 
-    def _refusal(self, path: str, reason: str) -> InputError:
-        return InputError(self._name, f"{self._group.name}/{path} {reason}")
+    def _choose_scans(self) -> None:
+        node = self._file[self._group.name]
+        fields = [hdf5.read_whole(self._dataset(f"ScanTime/{field}", self._shape[:1])) for field in TIME_FIELDS]
+        time = scan_times(np.array(fields))
+        header = read_header(node, f"{self._group.name}_SwathHeader") or read_header(node, "SwathHeader")
+        valid = ~np.isnat(time) & own_scans(header, self._shape[0])
+        self._kept = slice(None) if valid.all() else valid
+        self.time = time[self._kept]
 
-    def _dataset(self, path: str) -> h5py.Dataset:
-        if path not in self._node:
-            raise self._refusal(path, "is missing")
-        dataset = self._node[path]
-        if not isinstance(dataset, h5py.Dataset) or dataset.dtype.kind not in "iuf":
-            raise self._refusal(path, "is not an array of numbers")
-        if dataset.external or dataset.is_virtual:
-            raise self._refusal(path, "keeps its values in another file")
-        limits.check_shape(self._name, f"a chunk of {self._group.name}/{path}", dataset.chunks or ())
-        return dataset
-
-    def _checked_shape(self, instrument: Instrument) -> tuple[int, int]:
-        shape = self._dataset("Latitude").shape
-        check_scan_shape(self._name, f"{self._group.name}/Latitude", shape, instrument, self._group.pixel_factor)
-        return shape
-
-    def _read_all(self, path: str, shape: tuple[int, ...]) -> np.ndarray:
-        dataset = self._dataset(path)
-        if dataset.shape != shape:
-            raise self._refusal(path, f"has shape {dataset.shape}, not {shape}")
-        return read_whole(dataset)
+    def _dataset(self, path: str, shape: tuple[int, ...] | None = None) -> h5py.Dataset:
+        return hdf5.checked_dataset(self._file, self._name, f"{self._group.name}/{path}", shape)
 
     def _read(self, path: str, shape: tuple[int, ...]) -> np.ndarray:
-        return self._read_all(path, shape)[self._kept]
-
-    def _scan_times(self) -> np.ndarray:
-        fields = np.array([self._read_all(f"ScanTime/{field}", self._shape[:1]) for field in TIME_FIELDS])
-        return scan_times(fields)
-
-    def _is_own_scan(self) -> np.ndarray:
-        header = read_header(self._node, f"{self._group.name}_SwathHeader") or read_header(self._node, "SwathHeader")
-        return own_scans(header, self._shape[0])
+        return hdf5.read_whole(self._dataset(path, shape))[self._kept]

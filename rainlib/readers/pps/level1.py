@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from rainlib.errors import InputError
-from rainlib.readers import collocate
+from rainlib.readers import collocate, hdf5
 from rainlib.readers.collocate import Scans
 from rainlib.readers.identity import Identity
 from rainlib.readers.pps.file import GroupReader, read_header
@@ -17,14 +17,11 @@ from rainlib.sensors import PLATFORMS, Instrument, Platform
 from rainlib.swath import make_swath, pct89
 
 TITLE = "PPS Level 1 in HDF5"
-SIGNATURE = b"\x89HDF\r\n\x1a\n"
 SAME_PLACE = 0.15  # ours: a sample off by less than this part of its own footprint's width sees the pixel
 
 Header = dict[str, str]
 
-
-def recognises(head: bytes) -> bool:
-    return head.startswith(SIGNATURE)
+recognises = hdf5.recognises
 
 
 def identify(file: BinaryIO, name: str) -> Identity | None:
@@ -33,7 +30,7 @@ def identify(file: BinaryIO, name: str) -> Identity | None:
         header = read_header(hdf, "FileHeader")
         if _objection(header):
             return None
-        platform = PLATFORMS[_platform_name(header)]
+        platform = PLATFORMS[platform_name(header)]
         sampling = _open_sampling(hdf, name, header, platform.instrument)
     if sampling:
         start, last = sampling.time.min(), sampling.time.max()
@@ -49,13 +46,14 @@ def read(file: BinaryIO, name: str) -> xr.Dataset | None:
             return None
         if objection := _objection(header):
             raise InputError(name, objection)
-        platform, provenance = PLATFORMS[_platform_name(header)], _provenance(header)
+        platform, provenance = PLATFORMS[platform_name(header)], _provenance(header)
         sampling = _open_sampling(hdf, name, header, platform.instrument)
         swath = _read_swath(hdf, name, platform, provenance["product"], sampling) if sampling else no_scans(platform)
     return swath.assign_attrs(provenance, simulated=int(header.get("Simulated") == "YES"))
 
 
-def _platform_name(header: Header) -> str:
+def platform_name(header: Header) -> str:
+    """Such as ``trmm_tmi``, from a ``FileHeader``."""
     return f"{header.get('SatelliteName', '')}_{header.get('InstrumentName', '')}".lower().replace("-", "")
 
 
@@ -70,9 +68,9 @@ def _objection(header: Header) -> str | None:
         algorithm = "1C-R"
     if algorithm == "1C-R" or not (algorithm.startswith("1C") or algorithm == "1BTMI"):
         return f"it holds another product ({algorithm!r}), not Level 1C or TMI Level 1B"
-    platform = PLATFORMS.get(_platform_name(header))
+    platform = PLATFORMS.get(platform_name(header))
     if platform is None or platform.instrument.name not in LAYOUTS:
-        return f"unknown platform {_platform_name(header)!r}"
+        return f"unknown platform {platform_name(header)!r}"
     return None
 
 

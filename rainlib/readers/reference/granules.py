@@ -9,11 +9,11 @@ import numpy as np
 import xarray as xr
 
 from rainlib.errors import InputError
-from rainlib.readers import physical
+from rainlib.readers import hdf5, physical
 from rainlib.readers.names import DAY_SECONDS, is_not_granule, parse_name
 from rainlib.readers.pps.file import GroupReader, read_header
 from rainlib.readers.pps.layout import Group
-from rainlib.readers.pps.level1 import SIGNATURE
+from rainlib.readers.pps.level1 import platform_name
 from rainlib.swath import PIXEL_DIMS
 
 RAIN_MM_H: physical.Range = (0.0, 3000.0)  # ours: ten times the radars' own ceiling
@@ -81,7 +81,7 @@ def read_reference(content: bytes, name: str) -> xr.Dataset:
 
     The content decides the attribute ``kind``, a key of ``KINDS``. The others are ``platform`` and ``simulated``.
     """
-    if not content.startswith(SIGNATURE):
+    if not hdf5.recognises(content):
         raise InputError(name, _REFUSAL)
     try:
         with h5py.File(io.BytesIO(content), "r") as file:
@@ -100,8 +100,7 @@ def _is_truth(file: h5py.File) -> bool:
 
 def _read_pps(file: h5py.File, name: str) -> xr.Dataset:
     header = read_header(file, "FileHeader")
-    platform = f"{header.get('SatelliteName', '')}_{header.get('InstrumentName', '')}".lower().replace("-", "")
-    attrs = {"platform": platform, "simulated": int(header.get("Simulated") == "YES")}
+    attrs = {"platform": platform_name(header), "simulated": int(header.get("Simulated") == "YES")}
     for key, kind in KINDS.items():
         for group in kind.groups:
             if f"{group}/{kind.variable}" in file:
@@ -113,18 +112,16 @@ class _RainGroup(GroupReader):
     """A Level-2 group. It has the times and positions of Level 1, on a sampling of its own."""
 
     def __init__(self, file: h5py.File, name: str, group: str) -> None:
-        self._node, self._name, self._group = file[group], name, Group(group, ())
+        self._file, self._name, self._group = file, name, Group(group, ())
         self._shape = self._dataset("Latitude").shape
         if len(self._shape) != 2 or self._shape[0] * self._shape[1] > MOST_SAMPLES:
-            raise self._refusal("Latitude", f"has shape {self._shape}, not that of a granule")
-        time = self._scan_times()
-        self._kept = ~np.isnat(time) & self._is_own_scan()
-        self.time = time[self._kept]
+            raise InputError(name, f"{group}/Latitude has shape {self._shape}, not that of a granule")
+        self._choose_scans()
 
     def rain(self, variable: str) -> xr.Dataset:
         rain = physical.within(self._read(variable, self._shape), RAIN_MM_H)
         for flag, shape in (("scanStatus/dataQuality", self._shape[:1]), ("pixelStatus", self._shape)):
-            if flag in self._node:
+            if flag in self._file[self._group.name]:
                 rain[self._read(flag, shape) != 0] = np.nan
         lat, lon = physical.positions(self._read("Latitude", self._shape), self._read("Longitude", self._shape))
         coords = {"lat": (PIXEL_DIMS, lat), "lon": (PIXEL_DIMS, lon), "scan_time": ("scan", self.time)}

@@ -67,7 +67,7 @@ class Columns:
     def cells(self) -> Cells:
         """The whole table as it is to be written."""
         columns = [
-            self._respelled.get(index) or numbers.carried(self._column(index), self._mark or ".")
+            self._respelled.get(index) or numbers.user_column(self._column(index), self._mark or ".")
             for index in range(len(self.keys))
         ]
         return replace(self._cells, rows=list(zip(*columns, strict=True)))

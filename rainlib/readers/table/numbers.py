@@ -1,4 +1,7 @@
-"""Numbers as spreadsheets write them, respelled with a decimal point and no grouping."""
+"""Numbers as spreadsheets write them, respelled with a decimal point and no grouping.
+
+This is ours, since pandas gives values and not text: a table is written back with the digits that it came with.
+"""
 
 import math
 import re
@@ -80,7 +83,7 @@ def _odd_measurement(cell: str, mark: str, key: str) -> str:
     return respell(text, mark) or respell(text, "," if mark == "." else ".") or cell
 
 
-def carried(cells: Sequence[str], mark: str) -> list[str]:
+def user_column(cells: Sequence[str], mark: str) -> list[str]:
     """A column of the user's own. Among text, only plain decimal commas are respelled."""
     numbers = [respell(cell, mark) for cell in cells]
     if all(number or is_missing(cell) for number, cell in zip(numbers, cells, strict=True)):

@@ -1,4 +1,8 @@
-"""Between the bytes of a CSV file and its cells, wherever its header is and whatever separates them."""
+"""Between the bytes of a CSV file and its cells, wherever its header is and whatever separates them.
+
+The ``csv`` module splits the rows. Finding the header is ours: ``csv.Sniffer`` and pandas take a title line for data,
+and pandas does not say on which line of the file a row starts, which every error must name.
+"""
 
 import csv
 import io
@@ -10,7 +14,7 @@ from itertools import islice
 
 from rainlib.errors import InputError
 from rainlib.io.text import decode_text
-from rainlib.readers.limits import MAX_LINE_CHARACTERS, MAX_TABLE_CELLS, check_line, check_rows, check_stored
+from rainlib.readers.limits import MAX_LINE_CHARACTERS, MAX_TABLE_CELLS, MAX_TABLE_ROWS, check_stored
 from rainlib.readers.table.numbers import NUMBER, is_missing
 
 log = logging.getLogger(__name__)
@@ -46,7 +50,8 @@ def decode(content: bytes, name: str, encoding: str | None = None) -> Cells:
     text = decode_text(content, name, encoding)
     _check_line_lengths(text, name)
     count = text.count("\n") + text.count("\r") - text.count("\r\n") + (not text.endswith(("\n", "\r")))
-    check_rows(name, count - 1)
+    if count - 1 > MAX_TABLE_ROWS:
+        raise InputError(name, f"the table is over the limit of {MAX_TABLE_ROWS:,} rows; split it")
     records, separator = _from_header(text, name)
     if not (first := next(records, None)):
         raise InputError(name, "the file is empty")
@@ -61,7 +66,7 @@ def _check_line_lengths(text: str, name: str) -> None:
         last = max(text.rfind("\n", start, end), text.rfind("\r", start, end))
         if last < 0:
             line = max(text.count("\n", 0, start), text.count("\r", 0, start)) + 1
-            check_line(name, line, end - start)
+            raise InputError(name, f"line {line} is over the limit of {MAX_LINE_CHARACTERS:,} characters")
         start = last + 1
 
 

@@ -1,6 +1,6 @@
 import numpy as np
 
-from rainlib.readers.bufr.noise import noisy_scans
+from rainlib.readers.bufr.wmo import noisy_scans
 
 
 def test_only_the_noisy_part_of_an_orbit_is_found():

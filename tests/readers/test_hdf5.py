@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rainlib.readers.pps.inflate import _inflated, read_whole
+from rainlib.readers.hdf5 import _inflated, read_whole
 
 VALUES = np.random.default_rng(0).uniform(0, 300, (70, 243, 2))
 CHUNKS = (32, 243, 2)

@@ -1,0 +1,74 @@
+"""The attributes and arrays of an HDF5 or netCDF-4 file, checked before they are read."""
+
+from math import ceil, prod
+
+import h5py
+import numpy as np
+from h5py.h5z import FILTER_DEFLATE
+from isal import isal_zlib
+
+from rainlib.errors import InputError
+from rainlib.readers import limits
+
+SIGNATURE = b"\x89HDF\r\n\x1a\n"
+SMALLEST_CHUNK_BYTES = 8192  # below this, Python's work for each chunk outweighs the gain
+
+
+def recognises(head: bytes) -> bool:
+    """Whether these are the first bytes of an HDF5 file."""
+    return head.startswith(SIGNATURE)
+
+
+def read_text(node: h5py.Group, attribute: str) -> str:
+    """An attribute as text; empty if it is absent."""
+    value = np.ravel(node.attrs.get(attribute, ""))
+    first = value[0] if value.size else ""
+    return first.decode("utf-8", "replace") if isinstance(first, bytes) else str(first)
+
+
+def checked_dataset(file: h5py.File, name: str, path: str, shape: tuple[int, ...] | None = None) -> h5py.Dataset:
+    """An array of numbers within the file and the limits, of ``shape`` if one is given. Errors bear ``name``."""
+    if path not in file:
+        raise InputError(name, f"{path} is missing")
+    dataset = file[path]
+    if not isinstance(dataset, h5py.Dataset) or dataset.dtype.kind not in "iuf":
+        raise InputError(name, f"{path} is not an array of numbers")
+    if dataset.external or dataset.is_virtual or dataset.file != file:
+        raise InputError(name, f"{path} keeps its values in another file")
+    limits.check_shape(name, f"a chunk of {path}", dataset.chunks or ())
+    if shape is not None and dataset.shape != shape:
+        raise InputError(name, f"{path} has shape {dataset.shape}, not {shape}")
+    return dataset
+
+
+def read_whole(dataset: h5py.Dataset) -> np.ndarray:
+    """``dataset[()]`` of numbers, through ISA-L, which inflates faster than the zlib inside h5py.
+
+    Whatever is unusual or damaged is left to h5py, which also words the error.
+    """
+    try:
+        values = _inflated(dataset)
+    except Exception:
+        values = None
+    return dataset[()] if values is None else values
+
+
+def _inflated(dataset: h5py.Dataset) -> np.ndarray | None:
+    plan, chunk, dtype = dataset.id.get_create_plist(), dataset.chunks, dataset.dtype
+    filters = [plan.get_filter(index)[0] for index in range(plan.get_nfilters())]
+    if filters != [FILTER_DEFLATE]:
+        return None
+    size = prod(chunk) * dtype.itemsize
+    count = prod(ceil(length / step) for length, step in zip(dataset.shape, chunk, strict=True))
+    is_plain = dataset.id.get_type() == h5py.h5t.py_create(dtype)
+    if size < SMALLEST_CHUNK_BYTES or not is_plain or dataset.id.get_num_chunks() != count:
+        return None
+    values = np.empty(dataset.shape, dtype)
+    for place in dataset.iter_chunks():
+        skipped_filters, stored = dataset.id.read_direct_chunk(tuple(axis.start for axis in place))
+        inflater = isal_zlib.decompressobj()
+        content = np.frombuffer(inflater.decompress(stored, size + 1), np.uint8)
+        if skipped_filters or content.size != size or not inflater.eof:
+            return None
+        values[place] = content.view(dtype).reshape(chunk)[tuple(slice(axis.stop - axis.start) for axis in place)]
+    return values
