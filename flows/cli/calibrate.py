@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from flows.cli.console import DONE, REJECTED, complain, say
 from flows.cli.options import SCOPE_OPTIONS, add_scope_options, add_table_options, table_options
+from rainlib.errors import UsageError
 from rainlib.io.urls import public_url
 
 if TYPE_CHECKING:
@@ -81,7 +82,6 @@ def _add_matchup_arguments(parser: ArgumentParser, out: str) -> None:
 def _best(arguments: Namespace) -> int:
     """Coefficients of rain_rate from radar matchups, for the setting best.coefficients."""
     from rainlib.calibration.best import calibrate_best
-    from rainlib.errors import UsageError
     from rainlib.io import storage
     from rainlib.retrieval.best.network import format_networks
 
@@ -99,7 +99,6 @@ def _best(arguments: Namespace) -> int:
 def _database(arguments: Namespace) -> int:
     """GPROF's ocean profiles from radar matchups, for the setting gprof.database."""
     from rainlib.calibration.database import calibrate_database, write_database
-    from rainlib.errors import UsageError
 
     if not arguments.out.lower().endswith(".nc"):
         raise UsageError(f"{public_url(arguments.out)}: the output must end in .nc")

@@ -62,12 +62,9 @@ class Keys(BaseModel):
 class Sides(Protocol):
     """The part of the settings that concerns access."""
 
-    @property
-    def out(self) -> str | None: ...
-    @property
-    def source_access(self) -> AccessSettings: ...
-    @property
-    def out_access(self) -> AccessSettings: ...
+    out: str | None
+    source_access: AccessSettings
+    out_access: AccessSettings
 
 
 @dataclass(frozen=True)

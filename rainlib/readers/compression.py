@@ -24,7 +24,9 @@ def expand(content: bytes, name: str) -> bytes:
     if not is_compressed(content):
         return content
     sink = _pour(content, name, keep=UNCOUNTED_BYTES, stop=limits.MAX_EXPANDED_BYTES + 1)
-    limits.check_expanded(name, sink.size)
+    if sink.size >= sink.stop:
+        limit_mib = limits.MAX_EXPANDED_BYTES // limits.MIB
+        raise InputError(name, f"decompressed, the file is over the limit of {limit_mib} MiB")
     if sink.size > sink.keep:
         sink = _pour(content, name, keep=sink.size, stop=sink.stop)
     return sink.kept.getvalue()

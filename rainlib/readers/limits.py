@@ -29,12 +29,6 @@ def check_file(name: str, file: BinaryIO) -> None:
     file.seek(0)
 
 
-def check_expanded(name: str, size: int) -> None:
-    """Refuse a granule by the bytes that decompression has given so far."""
-    if size > MAX_EXPANDED_BYTES:
-        raise InputError(name, f"decompressed, the file is over the limit of {MAX_EXPANDED_BYTES // MIB} MiB")
-
-
 def check_shape(name: str, array: str, shape: Iterable[int]) -> None:
     """Refuse an array by the shape that it declares."""
     shape = tuple(int(length) for length in shape)

@@ -67,8 +67,13 @@ def identify(file: BinaryIO, name: str) -> Identity | None:
         file = io.BytesIO(compression.expand(file.read(), name))
     for form in _candidates(head):
         file.seek(0)
-        with _WatchedFile(file) as watched, _blaming_content(name):
-            identity = form.identify(cast(BinaryIO, watched), name)
+        watched = _WatchedFile(file)
+        try:
+            with _blaming_content(name):
+                identity = form.identify(cast(BinaryIO, watched), name)
+        finally:
+            if watched.error:
+                raise watched.error
         if identity is not None:
             return identity
     return None
@@ -91,24 +96,17 @@ def _blaming_content(name: str) -> Iterator[None]:
 
 
 class _WatchedFile:
-    """Keeps a file object's first error and raises it on exit, since a library may disguise or swallow it."""
+    """Keeps a file object's first error, since a library may disguise or swallow it."""
 
     def __init__(self, file: BinaryIO) -> None:
         self._file = file
-        self._error: Exception | None = None
-
-    def __enter__(self) -> "_WatchedFile":
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        if self._error is not None:
-            raise self._error
+        self.error: Exception | None = None
 
     def _call(self, method: str, *arguments: int) -> Any:
         try:
             return getattr(self._file, method)(*arguments)
         except Exception as error:
-            self._error = self._error or error
+            self.error = self.error or error
             raise
 
     def read(self, size: int = -1) -> bytes:

@@ -37,6 +37,8 @@ QUANTITIES = {
     "sea_ice_fraction": Quantity(("siconc", "sea_ice_cover", "ci", "ice", "icec"), 0, 1),
     "elevation": Quantity(("z", "geopotential_at_surface"), -500, 9000, 1 / GRAVITY),
 }
+AXES = (("valid_time", "time"), ("latitude", "lat"), ("longitude", "lon"))  # the names that each may have
+PLAIN_DIMS = {"expver"}.union(*AXES)
 SLACK = 0.001  # packing moves a value by up to this: so little beyond a limit is the limit, and so little ice is none
 
 
@@ -45,7 +47,7 @@ class Layout:
 
     def __init__(self, dataset: xr.Dataset, variables: dict[str, xr.DataArray]) -> None:
         self.variables = variables
-        self._axes = [_axis(dataset, *names) for names in (("valid_time", "time"), *_GRID_AXES)]
+        self._axes = [_axis(dataset, *names) for names in AXES]
         time, lat, lon = self._axes
         if lat.size * lon.size > MOST_GRID_POINTS:
             raise ValueError(f"its grid has more than {MOST_GRID_POINTS} points")
@@ -119,10 +121,6 @@ class Layout:
         return _physical(name, plane)
 
 
-_GRID_AXES = (("latitude", "lat"), ("longitude", "lon"))
-_PLAIN_DIMS = {"valid_time", "time", "expver", "latitude", "lat", "longitude", "lon"}
-
-
 def layouts(datasets: list[xr.Dataset]) -> list[Layout]:
     """Those of a file's datasets that hold a surface quantity which rainlib uses."""
     found = [Layout(dataset, variables) for dataset in datasets if (variables := _variables(dataset))]
@@ -134,7 +132,7 @@ def layouts(datasets: list[xr.Dataset]) -> list[Layout]:
 
 def _variables(dataset: xr.Dataset) -> dict[str, xr.DataArray]:
     def at_surface(array: xr.DataArray) -> bool:
-        others = {str(dim).lower(): size for dim, size in array.sizes.items() if str(dim).lower() not in _PLAIN_DIMS}
+        others = {str(dim).lower(): size for dim, size in array.sizes.items() if str(dim).lower() not in PLAIN_DIMS}
         aloft = any("level" in str(name) or "isobaric" in str(name) for name in array.coords)
         return not aloft and all(size == 1 for size in others.values())
 

@@ -43,8 +43,8 @@ class Columns:
         values = np.full((len(self._cells.rows), 1), np.nan)
         if key not in self:
             return values
-        cells = self.text(key)
-        cells = self._respelled[self.keys.index(key)] = numbers.measurements(cells, self._column_mark(key, cells), key)
+        mark = self._column_mark(key, cells := self.text(key))
+        cells = self._respelled[self.keys.index(key)] = [numbers.measurement(cell, mark, key) for cell in cells]
         for row, cell in enumerate(cells):
             try:
                 values[row, 0] = numbers.parse_number(cell)

@@ -68,12 +68,10 @@ def proven_mark(cells: Iterable[str]) -> str | None:
     return None
 
 
-def measurements(cells: Sequence[str], mark: str, key: str) -> list[str]:
-    """A column that must hold numbers. A cell that cannot have ``mark`` may have the other one."""
-    return [respell(cell, mark) or _odd_measurement(cell, mark, key) for cell in cells]
-
-
-def _odd_measurement(cell: str, mark: str, key: str) -> str:
+def measurement(cell: str, mark: str, key: str) -> str:
+    """A cell that must hold a number. If it cannot have ``mark``, it may have the other one."""
+    if number := respell(cell, mark):
+        return number
     text = cell.strip().lstrip("'")
     text = "".join(unicodedata.normalize("NFKC", each) if each >= "\uff00" else each for each in text)  # full width
     if key in HEMISPHERES:
