@@ -102,7 +102,7 @@ def grid(level2: Swath, resolution: float = 0.1, *, max_latitude: float = 60.0) 
     """
     if isinstance(level2, xr.DataArray):
         name = level2.name or "values"
-        alone = xr.Dataset({name: level2.drop_vars(name, errors="ignore")}, attrs=level2.attrs)
+        alone = xr.Dataset({name: level2.drop_vars([name], errors="ignore")}, attrs=level2.attrs)
         return grid(alone, resolution, max_latitude=max_latitude)[name].rename(level2.name)
     instrument = _instrument_to_paint(level2)
     try:
@@ -271,5 +271,5 @@ class _Totals:
             total /= weight
         np.minimum(np.rint(minute, out=minute), WINDOW_SECONDS // 60 - 1, out=minute)
         minute[unobserved] = MAP_VARIABLES["observation_minute"].fill
-        arrays = (rain, sigma, probability, self.count, self.source, minute.astype(np.uint8))
+        arrays: list[np.ndarray] = [rain, sigma, probability, self.count, self.source, minute.astype(np.uint8)]
         return {name: values.reshape(self.grid.shape) for name, values in zip(MAP_VARIABLES, arrays, strict=True)}
