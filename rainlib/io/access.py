@@ -62,9 +62,12 @@ class Keys(BaseModel):
 class Sides(Protocol):
     """The part of the settings that concerns access."""
 
-    out: str | None
-    source_access: AccessSettings
-    out_access: AccessSettings
+    @property
+    def out(self) -> str | None: ...
+    @property
+    def source_access(self) -> AccessSettings: ...
+    @property
+    def out_access(self) -> AccessSettings: ...
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,6 @@ and month where the order that was asked for does not fit, whereas a column's or
 
 import calendar
 import re
-from collections.abc import Mapping
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 
@@ -40,8 +39,6 @@ _DATES = tuple(
         r"(?P<m>[a-z]{3,9})\.?[-/ ](?P<d>\d\d?)(?:st|nd|rd|th)?(?:, ?|[-/ ])(?P<y>\d{4})",
     )
 )
-
-Fields = Mapping[str, str]
 
 
 def readings(text: str) -> dict[str, datetime]:
@@ -83,7 +80,7 @@ def _clock(text: str, start: int) -> timedelta | None:
     return timedelta(hours=hour, minutes=minute - east, seconds=second)
 
 
-def _days(fields: Fields) -> dict[str, datetime]:
+def _days(fields: dict[str, str]) -> dict[str, datetime]:
     if "day_of_year" in fields:
         year, day = int(fields["y"]), int(fields["day_of_year"])
         valid = 1 <= day <= 365 + calendar.isleap(year)
@@ -99,7 +96,7 @@ def _days(fields: Fields) -> dict[str, datetime]:
     return days
 
 
-def _day(fields: Fields) -> datetime:
+def _day(fields: dict[str, str]) -> datetime:
     year = int(fields["y"])
     if len(fields["y"]) == 2:
         year = FIRST_SHORT_YEAR + (year - FIRST_SHORT_YEAR) % 100

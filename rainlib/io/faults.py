@@ -30,7 +30,8 @@ def may_pass(error: BaseException) -> bool:
 
 def is_fault(error: BaseException) -> bool:
     """Whether storage is to blame for a library's exception, rather than the content or the caller."""
-    return isinstance(error, OSError) or _from_network(error) or has_expired(error)
+    package = type(error).__module__.partition(".")[0]
+    return isinstance(error, OSError) or package in _NETWORK_PACKAGES or has_expired(error)
 
 
 def is_transient(error: BaseException) -> bool:
@@ -52,10 +53,6 @@ def has_expired(error: BaseException) -> bool:
     if type(error).__name__ in _EXPIRED_TYPES or s3_code(error) in _EXPIRED_S3_CODES:
         return True
     return isinstance(error, RuntimeError) and "credentials are still expired" in str(error)
-
-
-def _from_network(error: BaseException) -> bool:
-    return type(error).__module__.partition(".")[0] in _NETWORK_PACKAGES
 
 
 def explain(error: Exception, url: str) -> errors.AccessError:

@@ -5,7 +5,7 @@ each from the previous pixel's match. A scan of samples that lies d km out of re
 pixels have moved d km. Nothing is carried from one scan of pixels to the next, so gaps do no harm.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,7 +39,8 @@ def nearest(pixels: Scans, samples: Scans, *, reach_km: float, lag_s: float, sam
     A sample of equal index within ``same_km`` is taken without a search.
     """
     result = np.full((*pixels.lat.shape, samples.values.shape[2]), np.nan, np.float32)
-    for block in _blocks(pixels):
+    for start in range(0, len(pixels.time), BLOCK_SCANS):
+        block = slice(start, start + BLOCK_SCANS)
         pending = ~np.isnan(pixels.lat[block])
         if samples.lat.shape == pixels.lat.shape:
             pending &= ~(same := _are_within(pixels[block], samples[block], same_km))
@@ -68,14 +69,11 @@ def footprint_statistics(
     mean = np.full((*pixels.lat.shape, horns[0].values.shape[2] + bool(derive)), np.nan, np.float32)
     least, deviation = np.full((2, *pixels.lat.shape), np.nan, np.float32)
     radius, reach = radius_km / EARTH_RADIUS_KM, reach_km / EARTH_RADIUS_KM
-    for block in _blocks(pixels):
+    for start in range(0, len(pixels.time), BLOCK_SCANS):
+        block = slice(start, start + BLOCK_SCANS)
         search = _prepare(pixels[block], ~np.isnan(pixels.lat[block]), horns, lag_s, derive)
         _take_statistics(search, radius, reach, mean[block], least[block], deviation[block])
     return mean, least, deviation
-
-
-def _blocks(pixels: Scans) -> Iterator[slice]:
-    return (slice(start, start + BLOCK_SCANS) for start in range(0, len(pixels.time), BLOCK_SCANS))
 
 
 def _are_within(one: Scans, other: Scans, km: float) -> np.ndarray:

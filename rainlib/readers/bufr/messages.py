@@ -44,18 +44,14 @@ class Message(NamedTuple):
 
 def atovs_messages(content: bytes, name: str) -> Iterator[Message]:
     """The messages of an ATOVS sequence, joined in batches. Other messages, and text between them, are passed over."""
-    _check_views(content, name)
-    for _, alike in groupby(_decoded(content, name), lambda message: message.descriptors.tobytes()):
-        while batch := list(islice(alike, BATCH_MESSAGES)):
-            yield Message(batch[0].descriptors, np.concatenate([message.values for message in batch]))
-
-
-def _check_views(content: bytes, name: str) -> None:
-    """A compressed message of a few bytes can declare 65,535 views, so they are counted before any is decoded."""
+    # A compressed message of a few bytes can declare 65,535 views, so they are counted before any is decoded.
     descriptions = (_sections(raw, name)[-2] for raw in split(content, name))
     views = sum(int.from_bytes(section[4:6], "big") for section in descriptions if section[7:9] in ATOVS_SEQUENCES)
     if views > MAX_BUFR_VIEWS:
         raise InputError(name, f"it has {views:,} views; the limit for BUFR is {MAX_BUFR_VIEWS:,}")
+    for _, alike in groupby(_decoded(content, name), lambda message: message.descriptors.tobytes()):
+        while batch := list(islice(alike, BATCH_MESSAGES)):
+            yield Message(batch[0].descriptors, np.concatenate([message.values for message in batch]))
 
 
 def _decoded(content: bytes, name: str) -> Iterator[Message]:
