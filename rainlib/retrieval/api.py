@@ -41,8 +41,9 @@ def retrieve(
     settings = with_algorithms(settings, algorithms)
     variables = level2_variables(instrument, settings)
     inputs = block_inputs(swath, instrument)
+    attrs = {key: swath.attrs.get(key) for key in ("instrument", "platform", "layout")}
     arrays = xr.apply_ufunc(
-        partial(_retrieve_block, names=tuple(inputs), attrs=_swath_attrs(swath), settings=settings),
+        partial(_retrieve_block, names=tuple(inputs), attrs=attrs, settings=settings),
         *inputs.values(),
         input_core_dims=[REQUIRED.get(name, PIXEL_DIMS) for name in inputs],
         output_core_dims=[PIXEL_DIMS] * len(variables),
@@ -104,10 +105,6 @@ def block_inputs(swath: xr.Dataset, instrument: Instrument) -> dict[str, xr.Vari
         name: variable.chunk({dim: -1 if dim in REQUIRED["tb"] else 1 for dim in variable.dims})
         for name, variable in inputs.items()
     }
-
-
-def _swath_attrs(swath: xr.Dataset) -> dict[str, Any]:
-    return {key: swath.attrs.get(key) for key in ("instrument", "platform", "layout")}
 
 
 def _retrieve_block(

@@ -79,7 +79,7 @@ def _checked(estimate: object, algorithm: Algorithm, shape: tuple[int, ...]) -> 
             raise ValueError(f"{key} must have the scene's shape {shape}, not {values.shape}")
         if not np.can_cast(values.dtype, variable.dtype, "same_kind"):
             raise TypeError(f"{key} is stored as {variable.dtype}, and cannot be {values.dtype}")
-        planes[key] = values.astype(variable.dtype).filled(variable.fill)
+        planes[key] = np.ma.filled(values.astype(variable.dtype), variable.fill)
     rate = planes.pop(algorithm.rate_name)
     if (rate < 0).any() or np.isinf(rate).any():
         raise ValueError("a rate cannot be negative or infinite; give NaN where there is none")

@@ -41,6 +41,10 @@ class Scene:
             raise UsageError(f"{self.instrument.name} has no channel {channel!r}, only {self.instrument.channel_names}")
         return self.swath["tb"].values[..., self.instrument.channel_names.index(channel)]
 
+    def tb_at(self, index: np.ndarray) -> np.ndarray:
+        """Kelvins on (channel, pixel), in the order of the instrument's channels, at flat indices of (scan, pixel)."""
+        return self.swath["tb"].values.reshape(-1, len(self.instrument.channels)).take(index, axis=0).T
+
     def shared(self, step: Callable[["Scene"], T]) -> T:
         """The result of ``step(scene)``, computed once however many algorithms ask for it."""
         if step not in self._shared:

@@ -1,4 +1,4 @@
-"""GPROF off the ocean. The coefficients were fitted to the GMI rows; infra/fits/fit_gprof_land.py cross-validates."""
+"""GPROF off the ocean. The coefficients were fitted to the GMI rows; infra/fits/gprof_land.py cross-validates."""
 
 import numpy as np
 import pandas as pd

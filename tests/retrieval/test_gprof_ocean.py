@@ -1,4 +1,4 @@
-"""GPROF over the ocean, on real and simulated observations. infra/fits/fit_gprof.py cross-validates its skill."""
+"""GPROF over the ocean, on real and simulated observations. infra/fits/gprof_clouds.py cross-validates its skill."""
 
 import numpy as np
 import pytest

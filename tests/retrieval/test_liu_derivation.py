@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from infra.fits import derive_liu
+from infra.fits import liu_conversions
 from rainlib.retrieval.liu import relations
 from rainlib.retrieval.liu.conversion import PAPER, Conversion, conversion_for, convert, modelled_conversion
 from rainlib.retrieval.liu.derivation import derive_polynomials, simulated_signals
@@ -55,7 +55,7 @@ def test_the_model_comes_near_the_papers_conversion(quantity):
 
 
 def test_a_new_entry_gets_its_conversion():
-    imager, unseen = new_imager(("19v", "19h", "89v", "89h")), derive_liu.RECIPES["stratiform"]
+    imager, unseen = new_imager(("19v", "19h", "89v", "89h")), liu_conversions.RECIPES["stratiform"]
     own, ssmi = (simulated_signals(instrument, unseen) for instrument in (imager, get_instrument("ssmi")))
     for quantity in ("depolarisation", "pct"):
         converted = convert(own[quantity], getattr(conversion_for(imager), quantity))
@@ -69,7 +69,7 @@ def test_an_entry_without_89_ghz_converts_what_it_has():
 
 
 def test_the_freezing_level_factor_is_the_models():
-    alphas = derive_liu.modelled_alphas(derive_liu.RECIPES["stratiform"])
-    assert derive_liu.shallow_exponent(alphas) == pytest.approx(relations.SHALLOW_EXPONENT, abs=0.05)
-    assert relations.freezing_level_factor(derive_liu.LEVELS_KM) == pytest.approx(alphas / alphas[-1], rel=0.1)
+    alphas = liu_conversions.modelled_alphas(liu_conversions.RECIPES["stratiform"])
+    assert liu_conversions.shallow_exponent(alphas) == pytest.approx(relations.SHALLOW_EXPONENT, abs=0.05)
+    assert relations.freezing_level_factor(liu_conversions.LEVELS_KM) == pytest.approx(alphas / alphas[-1], rel=0.1)
     assert alphas[-1] == pytest.approx(8.25, rel=0.15)  # the paper's, at the scale of the beam filling

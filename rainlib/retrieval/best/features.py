@@ -63,8 +63,7 @@ class Form:
         names = scene.instrument.channel_names
         if not set(self.channels) <= set(names):
             return np.zeros(index.size, bool)
-        rows = scene.swath["tb"].values.reshape(-1, len(names)).take(index, axis=0)
-        return np.logical_and.reduce([np.isfinite(rows[:, names.index(name)]) for name in self.channels])
+        return np.isfinite(scene.tb_at(index)[[names.index(name) for name in self.channels]]).all(axis=0)
 
     def features(self, pixels: ObservedPixels) -> np.ndarray:
         """On (feature, pixel)."""
@@ -89,12 +88,10 @@ FORMS = {
 def observed_pixels(scene: Scene, index: np.ndarray) -> ObservedPixels:
     """The unscreened pixels at flat indices."""
     names, around = scene.instrument.channel_names, scene.environment
-    tb = scene.swath["tb"].values.reshape(-1, len(names)).take(index, axis=0).T
-    clear = rain_free_tb(scene, index, np.zeros(index.size, np.float32))
+    tb = dict(zip(names, scene.tb_at(index), strict=True))
+    clear = dict(zip(names, rain_free_tb(scene, index, np.zeros(index.size, np.float32)), strict=True))
     fields = around.freezing_level, around.water_vapour, around.wind_speed, around.air_temperature
-    return ObservedPixels(
-        dict(zip(names, tb, strict=True)), dict(zip(names, clear, strict=True)), *(f.take(index) for f in fields)
-    )
+    return ObservedPixels(tb, clear, *(field.take(index) for field in fields))
 
 
 def _over_ocean(pixels: ObservedPixels, bands: tuple[str, ...]) -> list[np.ndarray]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from rainlib.errors import UsageError
 from rainlib.retrieval.best.features import BANDS, FORMS, Form, ObservedPixels
-from rainlib.retrieval.common.error_model import LOGIT_LIMIT
+from rainlib.retrieval.common.error_model import from_log_odds
 from rainlib.sensors import get_instrument
 
 FORMAT = "rainlib best estimate 1"
@@ -45,8 +45,7 @@ class Network:
         """The probability of rain, and its expected rate in mm/h if it does rain."""
         inputs, units = self.inputs(features), len(self.hidden)
         odds, rate = self.output[:, :units] @ np.tanh(self.hidden @ inputs) + self.output[:, units:] @ inputs
-        probability = 1 / (1 + np.exp(-np.clip(odds, -LOGIT_LIMIT, LOGIT_LIMIT)))
-        return probability, np.exp(np.clip(rate, -LOG_RATE_LIMIT, LOG_RATE_LIMIT))
+        return from_log_odds(odds), np.exp(np.clip(rate, -LOG_RATE_LIMIT, LOG_RATE_LIMIT))
 
 
 def mixture(probability: np.ndarray, raining: np.ndarray, spread: np.ndarray) -> Result:

@@ -1,7 +1,7 @@
 """From one imager to another. All of it is ours.
 
 The forward model carries the features over. A gain makes up for the rain that wider footprints hide over the ocean:
-``infra/fits/fit_best_footprints.py`` fits it to simulated scenes that every imager views.
+``infra/fits/best_footprints.py`` fits it to simulated scenes that every imager views.
 """
 
 import json

@@ -22,7 +22,11 @@ class Fit:
 
 def rain_probability(signal: np.ndarray, odds: Sequence[float]) -> np.ndarray:
     """Ours: the log odds of rain are linear in the signal, with one slope below the onset and another above it."""
-    logit = odds[0] + odds[1] * np.minimum(signal, 0) + odds[2] * np.maximum(signal, 0)
+    return from_log_odds(odds[0] + odds[1] * np.minimum(signal, 0) + odds[2] * np.maximum(signal, 0))
+
+
+def from_log_odds(logit: np.ndarray) -> np.ndarray:
+    """The probability that has these log odds."""
     return 1 / (1 + np.exp(-np.clip(logit, -LOGIT_LIMIT, LOGIT_LIMIT)))
 
 

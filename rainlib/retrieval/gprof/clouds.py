@@ -30,7 +30,7 @@ USUAL_THRESHOLD = (2.0, 1.3)  # mean and sigma in nature; wet tiles are drawn to
 
 @dataclass(frozen=True)
 class Climate:
-    """The constants that ``infra/fits/fit_gprof.py`` varies and cross-validates."""
+    """The constants that ``infra/fits/gprof_clouds.py`` varies and cross-validates."""
 
     onset_kgm2: float = 0.35  # median cloud water at which rain begins, under a freezing level of 4 km
     stratiform_aloft: float = 0.9  # a stratiform column's rain over that at the surface

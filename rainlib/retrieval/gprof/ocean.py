@@ -56,7 +56,7 @@ def retrieve_with(scene: Scene, database: Database) -> Estimate:
 
 def observed(scene: Scene, index: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Observed and clear-sky kelvins on (the instrument's channel, pixel), and the freezing level, at flat indices."""
-    tb = scene.swath["tb"].values.reshape(-1, len(scene.instrument.channels)).take(index, axis=0).T
+    tb = scene.tb_at(index)
     return (
         tb,
         rain_free_tb(scene, index, np.zeros(index.size, np.float32)),

@@ -8,8 +8,6 @@ from rainlib.retrieval.common.profiles import CLOUD_KGM2, SHALLOW_CLOUD_KGM2_PER
 from rainlib.retrieval.gsmap.storms import shallow_share, storm_height
 from rainlib.retrieval.scene import Scene
 
-Channels = dict[str, np.ndarray]
-
 
 def shallow_weight(scene: Scene) -> np.ndarray:
     """The share of the shallow regime, on (scan, pixel)."""
@@ -28,7 +26,7 @@ def onset_cloud(scene: Scene) -> np.ndarray:
     return filling * (CLOUD_KGM2 + scene.shared(shallow_weight) * (shallow - CLOUD_KGM2))
 
 
-def rain_free(scene: Scene) -> Channels:
+def rain_free(scene: Scene) -> dict[str, np.ndarray]:
     """Tb_o of every channel of an imager, in kelvin on (scan, pixel). It is NaN where the scene is screened."""
     tb = np.full((len(scene.instrument.channels), *scene.shape), np.nan, np.float32)
     usable = np.flatnonzero(scene.screened == 0)

@@ -1,6 +1,6 @@
 """GSMaP for imagers: emission and scattering over the ocean, scattering alone over land and coast.
 
-``infra/fits/fit_gsmap.py`` fits the coefficients to radar matchups.
+``infra/fits/gsmap_imager.py`` fits the coefficients to radar matchups.
 """
 
 from collections.abc import Mapping, Sequence

@@ -11,6 +11,8 @@ from rainlib.environment import SurfaceType, land_fraction
 from rainlib.environment.screens import ICE_AIR_K
 from rainlib.environment.surface import BEAM_MARGIN, PURE
 from rainlib.retrieval.algorithm import Estimate
+from rainlib.retrieval.common.error_model import from_log_odds
+from rainlib.retrieval.common.screens import GROUND, SHORE
 from rainlib.retrieval.gsmap.sounder_lookup import Readings, read_tables
 from rainlib.retrieval.quality import Quality, flag
 from rainlib.retrieval.scene import Scene
@@ -18,18 +20,15 @@ from rainlib.retrieval.scene import Scene
 HALF_BLEND_MM_H = 8.0  # the scattering rate at which scattering and emission weigh the same
 PROBIT_SLOPE = 1.7  # makes the logistic curve match the normal distribution
 ONSET_ODDS = -1.0  # log odds of rain at the onset: most pixels are dry
-LOGIT_LIMIT = 30.0  # keeps exp() inside float32
 UNSEEN_MM_H = 0.1  # rms of the rain that leaves no signal
 UNMODELLED_MM_H = 1.5  # scatter of a raining pixel that no column of the tables explains
 ALONE_WIDENING = 1.3  # of the uncertainty, where only strong scattering can be trusted
 MOSTLY_SEA = 0.5  # a share of land
 
-_SHORE = (SurfaceType.COAST, SurfaceType.INLAND_WATER)
-
 
 @dataclass(frozen=True)
 class Scaling:
-    """How a table's rate becomes the radar's. Fitted by infra/fits/fit_gsmap_sounder.py."""
+    """How a table's rate becomes the radar's. Fitted by infra/fits/gsmap_sounder.py."""
 
     onset: float  # mm/h of the table's rate, under which a pixel is dry
     gain: float
@@ -49,7 +48,7 @@ def run(scene: Scene) -> Estimate:
     present = np.isfinite(scene.tb("89") + scene.tb("150") + scene.swath["incidence_angle"].values)
     sea = present & scene.over(SurfaceType.OCEAN)
     offshore = _offshore(scene, present & scene.over(SurfaceType.COAST))
-    ground = present & ~offshore & scene.over(SurfaceType.LAND, SurfaceType.DESERT, *_SHORE)
+    ground = present & ~offshore & scene.over(*GROUND, *SHORE)
     if sea.any():
         result[:, sea] = over_sea(read_tables(scene, sea, sea=True), EMISSION, SEA_SCATTERING)
     for mask, at_sea, scaling in ((offshore, True, SEA_SCATTERING), (ground, False, LAND_SCATTERING)):
@@ -76,7 +75,7 @@ def scaled(signed: np.ndarray, error: np.ndarray, scaling: Scaling) -> Result:
     wet = np.maximum(signed, onset)
     rate = scaling.gain * (wet - onset * (onset / wet))
     odds = ONSET_ODDS + PROBIT_SLOPE * (signed - onset) / (error * (onset / wet) ** 0.5 + UNSEEN_MM_H)
-    probability = 1 / (1 + np.exp(-np.clip(odds, -LOGIT_LIMIT, LOGIT_LIMIT)))
+    probability = from_log_odds(odds)
     variance = probability * (scaling.spread * scaling.gain) ** 2 * (error**2 + UNMODELLED_MM_H**2)
     return rate, np.sqrt(variance + UNSEEN_MM_H**2), probability
 

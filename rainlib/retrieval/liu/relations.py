@@ -24,7 +24,7 @@ SCALE_DECAY = -math.log((SSMI_BETA - 1) / (PLANE_PARALLEL_BETA - 1)) / SSMI_SCAL
 PAPER_SCALES_KM = {"ssmi": SSMI_SCALE_KM, "amsre": AMSRE_SCALE_KM, "tmi": AMSRE_SCALE_KM}
 PAPER_FOOTPRINTS_KM = (22.0, 54.5)  # geometric mean width at 19 GHz: of AMSR-E and TMI, and of SSM/I
 
-SHALLOW_EXPONENT = 0.7  # ours: from the forward model's stratiform rain, by infra/fits/derive_liu.py
+SHALLOW_EXPONENT = 0.7  # ours: from the forward model's stratiform rain, by infra/fits/liu_conversions.py
 SHALLOWEST_LAYER_KM = 1.0  # ours: below it the matchups no longer tell rain from snow
 
 

@@ -1,8 +1,8 @@
 """Signed rain signals, positive in rain, and the built-in thresholds that they are measured from.
 
 Liu's monthly tables of D0, PCT0 and dT0 are not published. The thresholds here are ours: smooth functions of the
-environment on the SSM/I scale, with coefficients fitted to radar matchups by ``infra/fits/fit_liu.py``. A user's own
-monthly table, the setting ``liu.thresholds``, shifts them.
+environment on the SSM/I scale, with coefficients fitted to radar matchups by ``infra/fits/liu_thresholds.py``. A user's
+own monthly table, the setting ``liu.thresholds``, shifts them.
 """
 
 from collections.abc import Sequence

@@ -50,19 +50,16 @@ def retrieve_mspps(scene: Scene) -> Estimate:
         (scene.over(SurfaceType.OCEAN), _over_ocean, OCEAN_ERRORS),
         (scene.over(SurfaceType.LAND) | marginal, _over_land, LAND_ERRORS),
     )
-    rows = scene.swath["tb"].values.reshape(rate.size, -1)
     planes = scene.environment.skin_temperature, scene.environment.wind_speed, scene.swath["incidence_angle"].values
     sea, wind, zenith = map(np.ravel, planes)
     for surface, form, errors in forms:
         chosen = np.flatnonzero(surface & complete)
         for start in range(0, len(chosen), BLOCK_PIXELS):
             index = chosen[start : start + BLOCK_PIXELS]
-            tb = dict(zip(scene.instrument.channel_names, rows.take(index, axis=0).T, strict=True))
+            tb = dict(zip(scene.instrument.channel_names, scene.tb_at(index), strict=True))
             amount, signal = form(scene, tb, ocean.SeaConditions(sea[index], wind[index], np.abs(zenith[index])))
-            for plane, values in zip(
-                (rate, uncertainty, probability), (amount, *errors.assess(amount, signal)), strict=True
-            ):
-                plane.reshape(-1)[index] = values
+            rate.ravel()[index] = amount
+            uncertainty.ravel()[index], probability.ravel()[index] = errors.assess(amount, signal)
     quality = flag((scene.screened == 0) & ~complete, Quality.MISSING_CHANNELS)
     # Ours: a little sea ice in the wide footprint of 31.4 GHz passes the screen, and reads as raining cloud.
     doubtful = scene.over(SurfaceType.OCEAN) & (scene.environment.skin_temperature < ICE_SEA_K) & (rate > 0)

@@ -37,7 +37,7 @@ EXTRAS = {
 class Detection:
     """Ours: the rain/no-rain test. Without one, noise and cloud clipped at zero would count as rain.
 
-    It is fitted to radar matchups by ``infra/fits/fit_wilheit.py``.
+    It is fitted to radar matchups by ``infra/fits/wilheit_detection.py``.
     """
 
     onset_mm_h: float = 0.139  # the signed rate at which rain begins, under the reference level
