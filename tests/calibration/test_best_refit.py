@@ -1,16 +1,16 @@
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from flows.cli import main
+from infra.fits.best_networks import skill_gaps
 from rainlib import retrieve
-from rainlib.calibration.best import samples_of
-from rainlib.calibration.best_skill import skill_of
 from rainlib.calibration.matchups import both_scenes, read_matchups
 from rainlib.errors import InputError
-from rainlib.retrieval.best.network import mixture, parse_networks, shipped_networks
+from rainlib.retrieval.best.network import parse_networks, shipped_networks
 from rainlib.sensors import get_instrument
 from rainlib.settings import Settings
 from rainlib.validation.scores import Scores
@@ -35,15 +35,20 @@ def refit(tables, tmp_path_factory):
 
 def test_the_command_gives_networks_that_fit_the_radar_as_the_shipped_ones_do(refit, tables):
     """Rounding leads each processor to other weights, so both are scored, on the rows that both were fitted to."""
-    matchups = read_matchups(tables, GMI)
-    samples = samples_of(matchups, list(both_scenes(matchups.swath).values()))
-    for sample, *networks in zip(samples, parse_networks(refit[0].read_bytes()), shipped_networks(), strict=True):
-        np.testing.assert_allclose(networks[0].centre, networks[1].centre, atol=1e-3)
-        results = (np.array(mixture(*network.predict(sample.features), network.spread)) for network in networks)
-        fitted, shipped = (skill_of(result, sample.radar, matchups.weight[sample.rows]) for result in results)
-        assert (fitted.r, fitted.bias) == pytest.approx((shipped.r, shipped.bias), abs=0.005)
-        assert fitted.ets == pytest.approx(shipped.ets, abs=0.025)  # a count, so it moves in steps: 0.008 was seen
-        assert fitted.error_over_stated == pytest.approx(shipped.error_over_stated, abs=0.05)
+    fitted = parse_networks(refit[0].read_bytes())
+    for network, shipped in zip(fitted, shipped_networks(), strict=True):
+        np.testing.assert_allclose(network.centre, shipped.centre, atol=1e-3)
+    assert [
+        str(gap) for gap in skill_gaps(read_matchups(tables, GMI), fitted, shipped_networks()) if not gap.small
+    ] == []
+
+
+def test_the_measure_tells_a_network_that_rains_two_percent_more(tables):
+    first, *others = shipped_networks()
+    output = first.output.copy()
+    output[1, -1] += 0.02
+    gaps = skill_gaps(read_matchups(tables, GMI), (replace(first, output=output), *others), shipped_networks())
+    assert [gap.measure for gap in gaps if not gap.small] == ["ocean bias"]
 
 
 @pytest.mark.parametrize("environment", ["given", "built-in"])
