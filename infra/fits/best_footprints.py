@@ -96,6 +96,9 @@ def refit(data: Path, shipped: Path) -> Refit:
     for platform in others:
         name, pixels = platform.partition("_")[2], observe_all(platform)
         gains[name] = fit(pixels, gmi).round(3).tolist()
+        if name not in before:
+            gaps.append(Gap(f"{name}, which has no shipped gain", np.inf, ALLOWED_SHARE))
+            continue
         new, old = (cell_means(pixels, np.array(each[name])).rate for each in (gains, before))
         gaps.append(Gap(f"{name}, relative change of the rain", (new - old).abs().sum() / old.sum(), ALLOWED_SHARE))
     print(json.dumps(gains))
