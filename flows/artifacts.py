@@ -10,15 +10,13 @@ from matplotlib.figure import Figure
 from prefect import get_run_logger
 from prefect.artifacts import create_image_artifact, create_markdown_artifact
 
-from flows.cli.console import printable
-from rainlib.pipeline.opening import open_product
+from rainlib.io.text import printable
+from rainlib.pipeline.opening import open_product, read_step
 from rainlib.pipeline.periods import Span
 from rainlib.pipeline.report import Summary
 from rainlib.plot.choice import choose_month
 from rainlib.plot.maps import FIGURE_INCHES, draw_map
 from rainlib.plot.monthly import monthly_figure
-from rainlib.store.root import MERGED, MONTHLY
-from rainlib.store.selection import read_step
 
 MOST_LINES = 200  # of one list; `rainlib status` has every rejected file
 DOTS_PER_INCH = 60  # the picture is kept in Prefect's database
@@ -61,7 +59,7 @@ def _verbatim(lines: Sequence[str]) -> str:
 
 
 def _window(root: str, period: Span) -> Figure:
-    maps = open_product(root, MERGED, start=period[0], end=period[1], chunks=None)
+    maps = open_product(root, start=period[0], end=period[1], chunks=None)
     figure = Figure(FIGURE_INCHES)
     draw_map(figure.add_axes((0.05, 0.1, 0.86, 0.82)), read_step(maps, None, root), "rain_rate")
     return figure
@@ -69,5 +67,5 @@ def _window(root: str, period: Span) -> Figure:
 
 def _month(root: str, period: Span) -> Figure:
     month = f"{period[1] - timedelta(seconds=1):%Y-%m}"
-    choice = choose_month(open_product(root, MONTHLY, chunks=None), month, None, "rain_best", root)
+    choice = choose_month(open_product(root, "monthly", chunks=None), month, None, "rain_best", root)
     return monthly_figure(choice.step, ["rain_best"], choice.title("monthly values in 5° boxes"))

@@ -1,6 +1,5 @@
 """Work through a period in batches, trying each again after a passing fault, and say how it went."""
 
-import re
 from collections import Counter
 from typing import Any
 
@@ -9,11 +8,10 @@ from prefect.cache_policies import NO_CACHE
 from prefect.states import Completed
 
 from flows import artifacts
-from flows.cli.console import printable
-from flows.cli.progress import progress_display
 from flows.process import FlowMonitor
-from rainlib.errors import AccessError, BusyError, RainlibError
-from rainlib.io.faults import is_transient
+from rainlib.errors import RainlibError
+from rainlib.io.faults import may_pass
+from rainlib.io.text import printable
 from rainlib.pipeline.periods import Span, batches
 from rainlib.pipeline.report import Summary
 from rainlib.pipeline.run import process
@@ -22,7 +20,6 @@ from rainlib.settings import Settings
 RETRY_DELAYS_S = [30.0, 120.0, 480.0]  # each attempt already retries its requests for about a minute
 RETRY_JITTER = 0.2
 REJECTED_STATE = "InputRejected"
-_REFUSAL = re.compile("access was denied|credentials have expired|no credentials were found|bucket does not exist")
 
 
 class UnfinishedError(RainlibError):
@@ -32,18 +29,9 @@ class UnfinishedError(RainlibError):
         return printable(f"{len(self.args)} fault(s) left work due; the first: {self.args[0]}")
 
 
-def is_passing(error: BaseException) -> bool:
-    """Whether waiting may mend it. Wrong settings, refused keys and missing buckets need a person."""
-    if isinstance(error, UnfinishedError):
-        return not all(_REFUSAL.search(message) for message in error.args)
-    if type(error) is AccessError:
-        return error.__cause__ is not None and is_transient(error.__cause__)
-    return isinstance(error, BusyError | ConnectionError | TimeoutError)
-
-
 def _worth_retrying(task: Any, task_run: Any, state: State) -> bool:
     error = state.result(raise_on_failure=False)
-    return isinstance(error, BaseException) and is_passing(error)
+    return isinstance(error, UnfinishedError) or (isinstance(error, BaseException) and may_pass(error))
 
 
 def retried(name: str) -> Any:
@@ -103,14 +91,14 @@ def _batch(settings: Settings, total: Summary) -> None:
 
     @retried(f"{settings.start:%Y-%m-%dT%H} to {settings.end:%Y-%m-%dT%H}")
     def attempt() -> None:
-        with progress_display() as report:
-            monitor = _Monitor(report)
-            try:
-                summary = process(settings, monitor, may_be_empty=True)
-            finally:
-                _add(total, monitor.summary, before)
-        if summary.errors:
+        monitor = _Monitor()
+        try:
+            summary = process(settings, monitor, may_be_empty=True)
+        finally:
+            _add(total, monitor.summary, before)
+        if summary.worth_retrying:
             raise UnfinishedError(*summary.errors)
+        total.errors += summary.errors
 
     try:
         attempt()
@@ -124,8 +112,10 @@ def _add(total: Summary, attempt: Summary, before: Summary) -> None:
     total.due = dict(Counter(before.due) + Counter(attempt.due))
     total.passed_over = max(total.passed_over, attempt.passed_over)
     total.windows += attempt.windows
-    total.maps += attempt.maps
-    total.months += attempt.months
+    for name, steps in attempt.products.items():
+        written = steps.written + (total.products[name].written if name in total.products else 0)
+        total.products[name] = steps.model_copy(update={"written": written})
+    total.notes += attempt.notes
     total.rejected |= attempt.rejected
     total.kept |= attempt.kept
     total.unpaired |= attempt.unpaired

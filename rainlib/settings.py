@@ -2,6 +2,8 @@
 
 import codecs
 import os
+import re
+import tomllib
 from datetime import date, datetime
 from pathlib import Path
 from types import SimpleNamespace
@@ -9,13 +11,13 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, field_validator, model_validator
 
-from rainlib.errors import UsageError
+from rainlib.errors import InputError, UsageError
 from rainlib.io import access
 from rainlib.io.access import AccessSettings
 from rainlib.io.resources import ParsedBy, Resource
 from rainlib.io.urls import URL_PASSWORD, is_signed
 from rainlib.sensors import get_platform
-from rainlib.settings_file import overlay, read_toml
+from rainlib.io.text import decode_text
 from rainlib.windows import parse_time
 
 _ACCESS = ("source_access", "out_access")
@@ -179,6 +181,8 @@ class Settings(Section):
             "end",
             "origin",
             "platforms",
+            "products",
+            "refresh",
             "workers",
             "scheduler",
             "cluster",
@@ -196,6 +200,8 @@ class Settings(Section):
     origin: Time | None = Field(None, description="Where the time axis of a new root starts")
     platforms: Names | None = Field(None, description="Only these platforms")
     algorithms: Names | None = Field(None, description="Only these algorithms")
+    products: Names | None = Field(None, description="Only these products, and those that they are built from")
+    refresh: bool = Field(False, description="Redo the steps of an older science version whose input is still there")
     workers: int | None = Field(None, ge=1, description="Worker processes of the local Dask cluster")
     scheduler: str | None = Field(None, description="Address of a Dask scheduler to use instead")
     batch_days: int = Field(4, ge=1, le=31, description="Days processed between two updates of the ledger")
@@ -241,14 +247,14 @@ class Settings(Section):
     @classmethod
     def load(cls, path: str | os.PathLike[str] | None = None, **overrides: Any) -> Self:
         """Settings from a TOML file, if one is given, under the overrides that are not None."""
-        values = read_toml(Path(path)) if path else {}
+        values = _read_toml(Path(path)) if path else {}
         given = {key: value for key, value in overrides.items() if value is not None}
         if given.keys() & {"workers", "scheduler"}:
             values = {key: value for key, value in values.items() if key not in ("workers", "scheduler")}
             if isinstance(cluster := values.get("cluster"), dict):
                 values["cluster"] = {key: value for key, value in cluster.items() if key == "wait_seconds"}
         try:
-            return cls.model_validate(overlay(values, given))
+            return cls.model_validate(_overlay(values, given))
         except ValidationError as error:
             problems = "; ".join(_describe(problem) for problem in error.errors())
             raise UsageError(f"{path}: {problems}" if path else problems) from None
@@ -260,3 +266,35 @@ def _describe(problem: Any) -> str:
         return f"unknown setting {key!r}"
     message = problem["msg"].removeprefix("Value error, ")
     return f"{key}: {message}" if key else message
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    try:
+        text = decode_text(path.read_bytes(), str(path))
+        text = re.sub(r"(?m)^[\w.\- \t\xa0]+=[ \xa0]*", lambda key: key[0].replace("\xa0", " "), text)
+        return _plain_keys(tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n")))
+    except InputError as error:
+        raise UsageError(str(error)) from None
+    except OSError as error:
+        raise UsageError(f"{path}: {error.strerror}") from None
+    except ValueError as error:
+        raise UsageError(f"{path}: not valid TOML ({error})") from None
+
+
+def _plain_keys(values: dict[str, Any]) -> dict[str, Any]:
+    """Keys in lower case, with underscores for the hyphens of flags. A cluster's arguments stay as they are."""
+    plain: dict[str, Any] = {}
+    for key, value in values.items():
+        if (name := key.strip().lower().replace("-", "_")) in plain:
+            raise ValueError(f"{name} is set twice")
+        plain[name] = _plain_keys(value) if isinstance(value, dict) and name != "arguments" else value
+    return plain
+
+
+def _overlay(values: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
+    """``given`` over ``values``, section by section."""
+    merged = values | given
+    for key, value in given.items():
+        if isinstance(value, dict) and isinstance(values.get(key), dict):
+            merged[key] = _overlay(values[key], value)
+    return merged

@@ -58,6 +58,11 @@ def windows_between(start: np.datetime64, end: np.datetime64) -> np.ndarray:
     return np.arange(window_of(start), window_of(end - np.timedelta64(1, "ms")) + WINDOW, WINDOW)
 
 
+def windows_in_month(month: TimeLike) -> int:
+    start, end = (parse_time(month).astype("datetime64[M]") + np.arange(2).astype("timedelta64[M]")).astype("datetime64[s]")
+    return int((end - start) // WINDOW)
+
+
 def whole_windows(start: TimeLike | None, end: TimeLike | None) -> tuple[np.datetime64 | None, np.datetime64 | None]:
     """A period widened to the edges of its windows."""
     first, last = (None if time is None else parse_time(time) for time in (start, end))

@@ -6,17 +6,23 @@ from graphlib import TopologicalSorter
 
 import pytest
 
-from tests.support.source import MODULES
+from tests.support.source import MODULES, ROOT
 
 SCIENCE = ("sensors", "environment", "forward", "retrieval", "level3", "validation")
 PLUMBING = (
-    "rainlib.store",
-    "rainlib.readers",
-    "rainlib.pipeline",
-    "rainlib.io.storage",
-    "dask",
-    "distributed",
-    "prefect",
+    *("rainlib.store", "rainlib.readers", "rainlib.archive", "rainlib.pipeline", "rainlib.io.storage"),
+    *("dask", "distributed", "prefect", "fsspec", "zarr"),
+)
+LOOSE = {"access", "errors", "settings", "swath", "variables", "version", "windows"}
+# Each imports only from the rows before its own, and from its own row. docs/architecture.md draws them.
+LAYERS = (
+    ("errors", "version", "io", "sensors"),
+    ("access", "settings", "swath", "variables", "windows"),
+    ("environment", "forward", "retrieval", "level3", "validation"),
+    ("readers", "archive", "store"),
+    ("calibration", "simulate", "plot"),
+    ("pipeline",),
+    ("analysis",),
 )
 
 
@@ -55,6 +61,25 @@ def test_science_imports_no_plumbing(package):
 
 def test_the_library_imports_neither_prefect_nor_flows():
     assert crossings("rainlib", ("prefect", "flows")) == []
+
+
+def test_only_the_vocabulary_and_the_flows_lie_loose():
+    assert {path.stem for path in ROOT.glob("rainlib/[a-z]*.py")} == LOOSE
+    at_top = [f"flows.{path.stem}" for path in ROOT.glob("flows/[a-z]*.py")]
+    assert all(any(within(target, "prefect") for target in IMPORTS[name]) for name in at_top)
+    assert [pair for name in at_top for pair in crossings(name, ("flows.cli", "rich", "argparse"))] == []
+
+
+def test_imports_go_down_the_layers():
+    row = {f"rainlib.{name}": number for number, names in enumerate(LAYERS) for name in names}
+    pairs = [pair for pair in crossings("rainlib", ("rainlib",)) if "rainlib" not in pair]
+    assert [(name, target) for name, target in pairs if row[subpackage(name)] < row[subpackage(target)]] == []
+
+
+def test_algorithms_share_only_what_is_common():
+    packages = [f"rainlib.retrieval.{path.parent.name}" for path in ROOT.glob("rainlib/retrieval/*/__init__.py")]
+    own = [package for package in packages if package != "rainlib.retrieval.common"]
+    assert [pair for package in packages for pair in crossings(package, set(own) - {package})] == []
 
 
 def test_modules_form_no_cycle():

@@ -8,7 +8,7 @@ import xarray as xr
 from rainlib.errors import StoreError, UsageError
 from rainlib.io import access
 from rainlib.level3.monthly.month import MONTHLY_VARIABLES, OFFSET_VARIABLES
-from rainlib.pipeline.opening import open_product, read_month_sums
+from rainlib.pipeline.opening import open_product, read_month_sums, read_step
 from rainlib.plot.budget import budget_figure
 from rainlib.plot.choice import Choice, choose_box, choose_channels, choose_month
 from rainlib.plot.histogram import histogram_figure, histogram_of
@@ -17,8 +17,7 @@ from rainlib.plot.monthly import TOTALS, monthly_figure, offsets_figure
 from rainlib.retrieval.wilheit.budget import error_budget
 from rainlib.sensors import get_instrument
 from rainlib.settings import Settings
-from rainlib.store.root import MERGED, MONTHLY, OFFSETS, Root
-from rainlib.store.selection import read_step
+from rainlib.store.root import Root
 
 DEFAULT_CHANNEL = "19v"  # every imager has it
 DEFAULT_FREEZING_LEVEL_KM = 4.0
@@ -66,7 +65,7 @@ def _implied_kind(request: Request) -> str:
 
 
 def _window(request: Request) -> None:
-    name = f"l2/{request.platform}" if request.platform else MERGED
+    name = f"l2/{request.platform}" if request.platform else "merged_3h"
     step = read_step(open_product(request.url, name, chunks=None), request.time, f"{request.url}/{name}.zarr")
     (plot_swath if request.platform else plot_map)(step, request.variable or "rain_rate", request.out)
 
@@ -133,13 +132,13 @@ def _known(variable: str, names: list[str]) -> str:
 
 
 def _choose(request: Request, variable: str) -> Choice:
-    monthly = open_product(request.url, MONTHLY, chunks=None)
-    return choose_month(monthly, request.time, request.platform, variable, f"{request.url}/{MONTHLY}.zarr")
+    monthly = open_product(request.url, "monthly", chunks=None)
+    return choose_month(monthly, request.time, request.platform, variable, f"{request.url}/monthly.zarr")
 
 
 def _offsets_of(request: Request, choice: Choice) -> xr.Dataset:
-    offsets = open_product(request.url, OFFSETS, chunks=None)
-    return read_step(offsets, choice.month, f"{request.url}/{OFFSETS}.zarr").sel(platform=choice.platform.name)
+    offsets = open_product(request.url, "offsets", chunks=None)
+    return read_step(offsets, choice.month, f"{request.url}/offsets.zarr").sel(platform=choice.platform.name)
 
 
 # What draws each kind, and the options that it takes besides ROOT and --platform.

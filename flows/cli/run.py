@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 
 from flows.cli.options import SCOPE_OPTIONS, add_scope_options
 
-_SETTINGS = (*SCOPE_OPTIONS, "out", "algorithms", "origin", "ancillary")
+_SETTINGS = (*SCOPE_OPTIONS, "out", "algorithms", "origin", "ancillary", "products", "refresh")
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -13,6 +13,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_scope_options(parser)
     parser.add_argument("--ancillary", action="append", metavar="PATH", help="ERA5 or OISST files; may be repeated")
     parser.add_argument("--algorithms", metavar="A,B", help="only these algorithms")
+    parser.add_argument("--products", metavar="A,B", help="only these products, such as merged_3h; l2 for none")
+    older = "redo what an older science version made, where the input is still there"
+    parser.add_argument("--refresh", action="store_true", default=None, help=older)
     parser.add_argument("--origin", metavar="T", help="where a new root's time axis starts; nothing earlier will fit")
     parser.add_argument("--config", metavar="FILE.toml", help="settings; the options here override them")
     parser.add_argument("--dry-run", action="store_true", help="say what is due and write nothing")

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from rainlib.pipeline.status import PartlyObserved, Status, StoreStatus
+from rainlib.version import SCIENCE_VERSION
 
 MOST_PERIODS = 5
 
@@ -31,6 +32,9 @@ def _store(name: str, store: StoreStatus) -> Iterator[str]:
         yield f"{name}: nothing yet"
         return
     yield f"{name}: {store.complete} complete, from {store.first} to {store.last}"
+    for version, periods in store.science_versions.items():
+        older = "; `rainlib run --refresh` redoes them" if version < SCIENCE_VERSION else ""
+        yield f"  science version {version}: {_periods(periods)}{older}"
     if store.missing:
         yield f"  missing, since no granule was found: {_periods(store.missing)}"
     if store.interrupted:

@@ -168,10 +168,15 @@ def _companion_scans(index: int, part: Part, window: np.datetime64) -> list[_Sca
     return _candidates(index, swath["scan_time"].values[rows] - window, rows, dead)
 
 
+def is_located(swath: xr.Dataset) -> np.ndarray:
+    """Whether each scan has a time, and a position for any of its pixels."""
+    placed = (np.isfinite(swath["lat"].values) & np.isfinite(swath["lon"].values)).any(axis=1)
+    return placed & ~np.isnat(swath["scan_time"].values)
+
+
 def _located_rows(swath: xr.Dataset, first: np.datetime64, last: np.datetime64) -> np.ndarray:
     time = swath["scan_time"].values
-    located = (np.isfinite(swath["lat"].values) & np.isfinite(swath["lon"].values)).any(axis=1)
-    return np.flatnonzero(located & (time >= first) & (time < last))
+    return np.flatnonzero(is_located(swath) & (time >= first) & (time < last))
 
 
 def _candidates(index: int, offset: np.ndarray, rows: np.ndarray, lacking: np.ndarray) -> list[_Scan]:

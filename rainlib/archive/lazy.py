@@ -10,10 +10,10 @@ import xarray as xr
 from dask.base import tokenize
 
 from rainlib.archive.ancillary import AncillaryCatalogue, find_ancillary
-from rainlib.archive.ancillary_fill import fill_environment
-from rainlib.archive.assemble import assemble, load, pad_scans
+from rainlib.archive.assemble import pad_scans
 from rainlib.archive.catalogue import Catalogue, Granule, by_window, has_host, scan_archive, why_alone
-from rainlib.errors import InputError, MissingError, UsageError
+from rainlib.archive.window import read_window
+from rainlib.errors import MissingError, UsageError
 from rainlib.io import access
 from rainlib.io.urls import public_url
 from rainlib.sensors import get_platform
@@ -41,6 +41,9 @@ def open_archive(
     A granule with a standard name is not opened until its window is computed. One that proves unusable is named
     in a warning and left out. The ``source_access`` of ``settings`` holds for the listing and for the lazy reads.
     Its ``ancillary`` files give the environment's fields, which ``retrieve`` then uses.
+
+    Returns:
+        ``tb`` in kelvin, ``lat``, ``lon`` and ``incidence_angle`` in degrees, and ``scan_time`` in UTC.
     """
     sources = [os.fspath(one) for one in ([source] if isinstance(source, str | os.PathLike) else source)]
     first, last = whole_windows(start, end)
@@ -92,8 +95,7 @@ def _lazy_dataset(
     listed = da.from_array(jobs, chunks=1, name=f"granules-{token}")
     read = da.blockwise(reader, "t", listed, "t", platform=platform, name=f"read-window-{token}", meta=jobs[:0])
 
-    template, _ = assemble(next(iter(windows)), platform, [])
-    template = fill_environment(template, []).swath if ancillary else template
+    template = read_window(next(iter(windows)), platform, [], [] if ancillary else None).swath
     sizes = {**template.sizes, "scan": get_platform(platform).instrument.scans_per_window}
     variables = {}
     for name, variable in template.drop_vars("channel").variables.items():
@@ -113,30 +115,13 @@ def _lazy_dataset(
 
 
 def _read_window(jobs: np.ndarray, platform: str) -> dict[str, np.ndarray]:
-    window, granules, ancillary = jobs[0]
-    parts = [(granule, swath) for granule in granules if (swath := _load_or_warn(granule)) is not None]
-    joined, _ = assemble(window, platform, parts)
-    del parts  # or padding would hold a third copy of the window
-    if ancillary is not None:
-        filled = fill_environment(joined, ancillary)
-        joined = filled.swath
-        for error in filled.rejected.values():
-            _warn(error)
-    return {str(name): variable.values for name, variable in pad_scans(joined).variables.items()}
-
-
-def _load_or_warn(granule: Granule) -> xr.Dataset | None:
-    try:
-        return load(granule)
-    except InputError as error:
-        _warn(error)
-        return None
-
-
-def _warn(error: InputError) -> None:
     from distributed import warn  # slow to import; unlike warnings.warn, it also reaches a cluster's client
 
-    warn(f"{error}; it is left out")
+    time, granules, ancillary = jobs[0]
+    window = read_window(time, platform, granules, ancillary)
+    for error in (*window.rejected.values(), *window.ancillary.rejected.values()):
+        warn(f"{error}; it is left out")
+    return {str(name): variable.values for name, variable in pad_scans(window.swath).variables.items()}
 
 
 def _take(arrays: dict[str, np.ndarray], variable: str) -> np.ndarray:

@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from rainlib.archive.assemble import assemble, load
 from rainlib.archive.catalogue import Granule, by_window, scan_archive
+from rainlib.archive.window import Loader, read_window
 from rainlib.calibration.thresholds import FEWEST_OVERPASSES, FEWEST_PIXELS, BoxSums, ThresholdSums, scene_sums
-from rainlib.errors import InputError, RainlibError, UsageError
+from rainlib.errors import RainlibError, UsageError
 from rainlib.io import storage
 from rainlib.io.urls import public_url
 from rainlib.pipeline.cluster import Cluster
@@ -67,17 +67,12 @@ def calibrate_thresholds(settings: Settings, out: str) -> tuple[xr.Dataset, dict
 
 def sum_day(day: Day) -> DayResult:
     """Runs on a worker. Storage that cannot be reached is an error: the table would silently lack those days."""
-    result = DayResult()
-    loaded: dict[Granule, xr.Dataset] = {}
-    for window, granules in day.windows.items():
-        loaded = {granule: loaded[granule] for granule in granules if granule in loaded}
-        for granule in granules:
-            try:
-                if granule not in loaded and granule.url not in result.rejected:
-                    loaded[granule] = load(granule)
-            except InputError as error:
-                result.rejected[granule.url] = error.reason
-        swath, _ = assemble(window, day.platform, list(loaded.items()))
+    result, loader = DayResult(), Loader()
+    for time, granules in day.windows.items():
+        loader.keep_only(granules)
+        window = read_window(time, day.platform, granules, loader=loader)
+        result.rejected |= {granule.url: error.reason for granule, error in window.rejected.items()}
+        swath = window.swath
         if swath.sizes["scan"]:
             result.sums.append(scene_sums(Scene(swath, Settings.load())))
             result.simulated |= bool(swath.attrs["simulated"])

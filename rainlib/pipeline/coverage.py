@@ -1,10 +1,11 @@
-"""Which scans a window has, compactly, so that good data is never replaced by less."""
+"""Which scans and ancillary values a window has, compactly, so that good data is never replaced by less."""
 
 from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
 
+from rainlib.archive.ancillary_fill import Filled
 from rainlib.sensors import Instrument
 from rainlib.store.ledger import Span, WindowRecord
 from rainlib.swath import instrument_of, segments
@@ -26,6 +27,23 @@ def holds_all(new: WindowRecord, old: WindowRecord, instrument: Instrument) -> b
     """Whether ``new`` has every usable scan of ``old``, and is paired wherever that was."""
     pairs = [(new.spans, old.spans), *((new.paired.get(name, []), spans) for name, spans in old.paired.items())]
     return all(covers(*pair, instrument) for pair in pairs)
+
+
+def served_within(filled: Filled, spans: Sequence[Span]) -> dict[str, int]:
+    """By quantity, how many pixels of these scans have an ancillary value."""
+    times = filled.swath["scan_time"].values.astype("datetime64[ms]").astype(np.int64)
+    scans = np.zeros(times.shape, bool)
+    for first, last in spans:
+        scans |= (times >= first) & (times <= last)
+    return {name: int(counts[scans].sum()) for name, counts in filled.served.items()}
+
+
+def lost_ancillary(filled: Filled, new: WindowRecord, old: WindowRecord) -> str:
+    """The names of the files whose values the stored window has and the new one lacks."""
+    readable = {item.key for item in new.ancillary or () if not item.rejected}
+    gone = [item.key[0] for item in old.ancillary or () if item.used and item.key not in readable]
+    now = served_within(filled, old.spans)
+    return ", ".join(gone) if any(now.get(name, 0) < count for name, count in (old.served or {}).items()) else ""
 
 
 def _spans(swath: xr.Dataset, chosen: np.ndarray) -> list[Span]:

@@ -76,7 +76,7 @@ class WindowRunner:
             return outcome
         names = ", ".join(granule.name for granule in hosts)
         error = f"{job.platform} {label(job.window)} kills its worker every time; it may need more memory ({names})"
-        return Outcome(job.platform, job.window, "failed", job.previous, error)
+        return Outcome(job.platform, job.window, "failed", job.previous, CrashError(error))
 
     def _suspects(self, job: WindowJob) -> list[Granule]:
         rejected = {item.key for item in job.previous.inputs if item.rejected}

@@ -9,24 +9,28 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
-from rainlib.archive.assemble import assemble, load
+from rainlib.archive.ancillary import AncillaryFile, find_ancillary
+from rainlib.archive.assemble import load
 from rainlib.archive.catalogue import Granule
 from rainlib.archive.prefetch import Prefetcher
-from rainlib.errors import AccessError, InputError, MissingError, RainlibError
+from rainlib.archive.window import Loader, Window, read_window
+from rainlib.errors import AccessError, MissingError, RainlibError
 from rainlib.level3.monthly.sums import window_sums
-from rainlib.pipeline.ancillary import Supply, supply
-from rainlib.pipeline.coverage import holds_all, paired_spans, usable_spans
+from rainlib.pipeline.coverage import holds_all, lost_ancillary, paired_spans, served_within, usable_spans
 from rainlib.pipeline.plan import WindowJob, key_of
 from rainlib.retrieval.level2 import retrieve_scene
-from rainlib.retrieval.registry import level2_variables
+from rainlib.retrieval.registry import level2_variables, plug_ins
 from rainlib.retrieval.scene import Scene
 from rainlib.settings import Settings
-from rainlib.store.ledger import InputRecord, Key, WindowRecord, digest
+from rainlib.store.ledger import AncillaryRecord, InputRecord, WindowRecord, digest
 from rainlib.store.steps import StepStore
 from rainlib.swath import instrument_of
+from rainlib.version import SCIENCE_VERSION
 from rainlib.windows import label
 
 log = logging.getLogger(__name__)
+
+_GONE = "which is gone, unreadable or now has fewer"
 
 
 @dataclass(frozen=True)
@@ -51,66 +55,35 @@ class Outcome:
     window: np.datetime64
     state: Literal["written", "unchanged", "kept", "unread", "failed"]
     record: WindowRecord
-    error: str | None = None
-
-
-@dataclass
-class _Inputs:
-    """What reading a window's files gave."""
-
-    parts: list[tuple[Granule, xr.Dataset]] = field(default_factory=list)
-    rejected: list[InputRecord] = field(default_factory=list)
-    may_return: bool = False  # an earlier input is out of reach, rather than known to be gone
-
-
-class _Reader:
-    """Fetches and decodes each granule once, and holds it only while a window needs it."""
-
-    def __init__(self, fatal: Mapping[str, str], fetcher: Prefetcher) -> None:
-        self._fatal = fatal
-        self._fetcher = fetcher
-        self._loaded: dict[str, xr.Dataset | InputError | AccessError] = {}
-
-    def keep_only(self, granules: Sequence[Granule]) -> None:
-        self._loaded = {item.url: self._loaded[item.url] for item in granules if item.url in self._loaded}
-
-    def get(self, granule: Granule) -> xr.Dataset | InputError | AccessError:
-        if granule.url in self._fatal:
-            return InputError(granule.name, self._fatal[granule.url])
-        if granule.url not in self._loaded:
-            try:
-                self._loaded[granule.url] = load(granule, self._fetcher.read)
-            except (InputError, AccessError) as error:
-                self._loaded[granule.url] = error.with_traceback(None)
-        return self._loaded[granule.url]
+    error: RainlibError | None = None
 
 
 def run_level2(task: Level2Task) -> list[Outcome]:
     expected = [item for job in task.jobs for item in (*job.offered, *job.remembered) if not _known_bad(job, item)]
     with closing(Prefetcher(item for item in expected if item.url not in task.fatal)) as fetcher:
-        return _run_jobs(task, _Reader(task.fatal, fetcher))
+        loader = Loader(fetcher.read, task.fatal)
+        return [_run_job(job, task, loader) for job in task.jobs]
 
 
-def _run_jobs(task: Level2Task, reader: _Reader) -> list[Outcome]:
-    outcomes = []
-    for job, following in zip(task.jobs, [*task.jobs[1:], None], strict=True):
-        try:
-            inputs = _read(job, reader)
-        except AccessError as error:
-            outcomes.append(Outcome(job.platform, job.window, "unread", job.previous, str(error)))
-            continue
-        except Exception as error:
-            outcomes.append(_unexpected(job, "unread", error))
-            continue
-        finally:
-            reader.keep_only([*following.offered, *following.remembered] if following else [])
-        try:
-            outcomes.append(_process(job, inputs, task))
-        except RainlibError:
-            raise
-        except Exception as error:
-            outcomes.append(_unexpected(job, "failed", error))
-    return outcomes
+def _run_job(job: WindowJob, task: Level2Task, loader: Loader) -> Outcome:
+    state: Literal["unread", "failed"] = "unread"
+    try:
+        files = [*job.ancillary, *_remembered_ancillary(job)] if task.settings.ancillary else None
+        offered = [granule for granule in job.offered if not _known_bad(job, granule)]
+        window = read_window(job.window, job.platform, offered, files, job.remembered, loader)
+        later = [other for other in task.jobs if other.window > job.window][:1]
+        loader.keep_only([granule for other in later for granule in (*other.offered, *other.remembered)])
+        state = "failed"
+        return _process(job, window, _record(job, window, files, task.settings), task)
+    except AccessError as error:
+        return Outcome(job.platform, job.window, state, job.previous, error)
+    except RainlibError:
+        raise
+    except Exception as error:  # the fault may be ours, so no granule is rejected and the window stays due
+        names = ", ".join(granule.name for granule in job.offered)
+        message = f"{job.platform} {label(job.window)}: {type(error).__name__}: {error} (from {names})"
+        log.debug("%s", message, exc_info=error)
+        return Outcome(job.platform, job.window, state, job.previous, RainlibError(message))
 
 
 def try_reading(granule: Granule) -> None:
@@ -123,105 +96,86 @@ def try_retrieving(trial: tuple[Granule, np.datetime64, Settings]) -> None:
     """Retrieve one granule's part of a window, only to see whether the process survives."""
     granule, window, settings = trial
     with suppress(Exception):
-        _retrieve(assemble(window, granule.platform, [(granule, load(granule))])[0], settings)
+        _retrieve(read_window(window, granule.platform, [granule]).swath, settings)
 
 
-def _unexpected(job: WindowJob, state: Literal["unread", "failed"], error: Exception) -> Outcome:
-    """The fault may be ours, so no granule is rejected and the window stays due."""
-    names = ", ".join(granule.name for granule in job.offered)
-    message = f"{job.platform} {label(job.window)}: {type(error).__name__}: {error} (from {names})"
-    log.debug("%s", message, exc_info=error)
-    return Outcome(job.platform, job.window, state, job.previous, message)
+def _known_bad(job: WindowJob, granule: Granule) -> bool:
+    """Whether this very file was rejected before."""
+    return any(item.rejected and (item.url, item.key) == (granule.url, key_of(granule)) for item in job.previous.inputs)
 
 
-def _rejected_before(job: WindowJob) -> dict[Key, InputRecord]:
-    return {item.key: item for item in job.previous.inputs if item.rejected}
+def _remembered_ancillary(job: WindowJob) -> list[AncillaryFile]:
+    """Files that fed the window, are not among this run's, and are still there."""
+    names, files = {file.key[0] for file in job.ancillary}, []
+    for item in job.previous.ancillary or ():
+        if item.used and item.key[0] not in names:
+            with suppress(MissingError):
+                files += find_ancillary([item.url]).for_window(job.window)
+    return files
 
 
-def _known_bad(job: WindowJob, granule: Granule) -> InputRecord | None:
-    """The record of this very file's rejection, if there is one."""
-    record = _rejected_before(job).get(key_of(granule))
-    return record if record and record.url == granule.url else None
-
-
-def _read(job: WindowJob, reader: _Reader) -> _Inputs:
-    urls = {granule.url for granule in job.offered}
-    inputs = _Inputs(rejected=[item for item in _rejected_before(job).values() if item.url not in urls])
-    for granule in job.offered:
-        if bad := _known_bad(job, granule):
-            inputs.rejected.append(bad)
-        elif isinstance(result := reader.get(granule), AccessError):
-            raise result
-        elif isinstance(result, InputError):
-            inputs.rejected.append(_record(granule, rejected=result.reason))
-        else:
-            inputs.parts.append((granule, result))
-    for granule in job.remembered:
-        if isinstance(result := reader.get(granule), xr.Dataset):
-            inputs.parts.append((granule, result))
-        elif isinstance(result, AccessError) and not isinstance(result, MissingError):
-            inputs.may_return = True
-    return inputs
-
-
-def _process(job: WindowJob, inputs: _Inputs, task: Level2Task) -> Outcome:
-    swath, used = assemble(job.window, job.platform, inputs.parts)
+def _record(job: WindowJob, window: Window, files: list[AncillaryFile] | None, settings: Settings) -> WindowRecord:
+    """What the ledger will say of the window if it is written."""
+    swath, filled = window.swath, window.ancillary
+    opened = {granule.url for granule in job.offered if not _known_bad(job, granule)}
+    inputs = [_input(granule, used=granule in window.used) for granule in window.read]
+    inputs += [item for item in job.previous.inputs if item.rejected and item.url not in opened]
+    inputs += [_input(one, rejected=error.reason) for one, error in window.rejected.items() if one.url in opened]
     record = WindowRecord(
         revision=job.previous.revision,
-        inputs=[_record(granule, used=granule in used) for granule, _ in inputs.parts] + inputs.rejected,
+        inputs=inputs,
         scans=swath.sizes["scan"],
         spans=usable_spans(swath),
         paired=paired_spans(swath),
-        content=digest(map(key_of, used)),
+        content=digest(map(key_of, window.used)),
+        science_version=SCIENCE_VERSION,
+        plug_ins=plug_ins(settings) or None,
         simulated=bool(swath.attrs["simulated"]),
     )
-    if not job.blank and not holds_all(record, job.previous, instrument_of(swath)):
-        return Outcome(job.platform, job.window, "kept", _kept(job, inputs))
-    if task.settings.ancillary:
-        try:
-            given = supply(job, swath, record.spans)
-        except AccessError as error:
-            return Outcome(job.platform, job.window, "unread", job.previous, str(error))
-        if given.lost and not job.blank:
-            return Outcome(job.platform, job.window, "kept", _kept_for_ancillary(job, given))
-        swath, record.ancillary, record.served = given.swath, given.records, given.served
-        record.content = digest([record.content, *(item.key for item in given.records if item.used)])
+    if files is not None:
+        reasons = {url: error.reason for url, error in filled.rejected.items()}
+        record.ancillary = [
+            AncillaryRecord(url=url, size=one.size, tag=one.tag, used=url in filled.used, rejected=reasons.get(url))
+            for url, one in ((one.url, one) for one in files)
+        ]
+        record.served = served_within(filled, record.spans)
+        record.content = digest([record.content, *(item.key for item in record.ancillary if item.used)])
+    if SCIENCE_VERSION > 1 or record.plug_ins:
+        record.content = digest([record.content, SCIENCE_VERSION, *(record.plug_ins or ())])
+    return record
+
+
+def _process(job: WindowJob, window: Window, record: WindowRecord, task: Level2Task) -> Outcome:
+    if not job.blank and (kept := _kept(job, window, record)):
+        return Outcome(job.platform, job.window, "kept", kept)
     if job.whole and record.content == job.previous.content:
         return Outcome(job.platform, job.window, "unchanged", record)
-    inputs.parts.clear()
     if task.store is not None:
-        try:
-            values, sums = _retrieve(swath, task.settings)
-            task.store.write(job.window, values, blank=job.blank)
-            task.store.write_sums(job.window, sums)
-        except AccessError as error:
-            return Outcome(job.platform, job.window, "failed", job.previous, str(error))
+        values, sums = _retrieve(window.swath, task.settings)
+        task.store.write(job.window, dict.fromkeys(task.store.fields, np.empty(0)) | values, blank=job.blank)
+        task.store.write_sums(job.window, sums)
     return Outcome(job.platform, job.window, "written", record)
 
 
-def _kept(job: WindowJob, inputs: _Inputs) -> WindowRecord:
-    readable = {key_of(granule) for granule, _ in inputs.parts}
-    good = [item for item in job.previous.inputs if not item.rejected]
-    lost = ", ".join(item.key[0] for item in good if item.used and item.key not in readable) or "an earlier input"
-    changes = {
-        "inputs": good + inputs.rejected,
-        "kept": f"it holds scans from {lost}, which is gone, unreadable or now has fewer",
-        "tried": None if inputs.may_return else digest(job.keys),
-    }
-    return job.previous.model_copy(update=changes)
+def _kept(job: WindowJob, window: Window, new: WindowRecord) -> WindowRecord | None:
+    """The record of a window that must stay as it is, because the new one would hold less."""
+    old, tried = job.previous, digest(job.keys)
+    if not holds_all(new, old, instrument_of(window.swath)):
+        good, readable = [item for item in old.inputs if not item.rejected], set(map(key_of, window.read))
+        lost = ", ".join(item.key[0] for item in good if item.used and item.key not in readable) or "an earlier input"
+        may_return = any(not isinstance(error, MissingError) for error in window.unreached.values())
+        inputs = good + [item for item in new.inputs if item.rejected]
+        changes = {"inputs": inputs, "tried": None if may_return else tried}
+        return old.model_copy(update=changes | {"kept": f"it holds scans from {lost}, {_GONE}"})
+    if lost := lost_ancillary(window.ancillary, new, old):
+        files = [item for item in old.ancillary or () if not item.rejected]
+        files += [item for item in new.ancillary or () if item.rejected]
+        reason = f"it holds ancillary values from {lost}, {_GONE}"
+        return old.model_copy(update={"ancillary": files, "tried": tried, "kept": reason})
+    return None
 
 
-def _kept_for_ancillary(job: WindowJob, given: Supply) -> WindowRecord:
-    good = [item for item in job.previous.ancillary or () if not item.rejected]
-    changes = {
-        "ancillary": good + [item for item in given.records if item.rejected],
-        "kept": f"it holds ancillary values from {given.lost}, which is gone, unreadable or now has fewer",
-        "tried": digest(job.keys),
-    }
-    return job.previous.model_copy(update=changes)
-
-
-def _record(granule: Granule, used: bool = False, rejected: str | None = None) -> InputRecord:
+def _input(granule: Granule, used: bool = False, rejected: str | None = None) -> InputRecord:
     return InputRecord(
         url=granule.url,
         size=granule.size,

@@ -1,4 +1,4 @@
-"""Open a store for reading."""
+"""Open a store for reading, and choose one of its steps."""
 
 import os
 from collections.abc import Hashable
@@ -9,17 +9,21 @@ import xarray as xr
 
 from rainlib.errors import MissingError, StoreError, UsageError
 from rainlib.io import access, storage
+from rainlib.pipeline.products import product_of
 from rainlib.sensors import get_platform
 from rainlib.settings import Settings
-from rainlib.store.root import MERGED, PRODUCTS, Root, check_format
+from rainlib.store.layout import AXIS_ARRAYS
+from rainlib.store.root import Root, check_format
 from rainlib.store.steps import zarr_store
 from rainlib.variables import prepare_for_netcdf
-from rainlib.windows import TimeLike, parse_time
+from rainlib.windows import TimeLike, label, parse_time
+
+STEPS_SEARCHED = 16  # for one that is not empty
 
 
 def open_product(
     root: str | os.PathLike[str],
-    name: str = MERGED,
+    name: str = "merged_3h",
     *,
     start: TimeLike | None = None,
     end: TimeLike | None = None,
@@ -30,11 +34,14 @@ def open_product(
 
     Args:
         root: The folder or URL given to ``rainlib run --out``.
-        name: ``"merged_3h"``, ``"monthly"``, ``"offsets"`` or ``"l2/<platform>"``.
+        name: A store's name, such as ``"merged_3h"``, ``"monthly"`` or ``"l2/<platform>"``.
         start, end: Keep the steps that overlap this period; ``end`` is exclusive. On a long store this is much
             quicker than selecting afterwards.
         settings: Its ``out_access`` says how to reach the root, now and when values are computed.
         options: Passed to ``xarray.open_zarr``, such as ``mask_and_scale=False`` to keep flags as integers.
+
+    Returns:
+        The store's variables on its whole time axis, or on the period. Each states its units.
     """
     chunks = options.pop("chunks", "steps")
     with access.using(settings, root):
@@ -42,7 +49,7 @@ def open_product(
     dataset = _during(dataset, start, end)
     if chunks != "steps":
         return dataset if chunks is None else dataset.chunk(chunks)
-    markers = {name: dataset[name].variable.load() for name in ("complete", "revision", "time_bounds")}
+    markers = {name: dataset[name].variable.load() for name in AXIS_ARRAYS if name in dataset.data_vars}
     return dataset.chunk(_chunks(dataset)).assign(markers)
 
 
@@ -55,12 +62,15 @@ def _chunks(dataset: xr.Dataset) -> dict[Hashable, int]:
 
 def _open(root: str | os.PathLike[str], name: str, options: dict[str, Any]) -> xr.Dataset:
     place = Root(root)
-    url = place.store_url(_store_name(name))
+    name = _store_name(name)
+    url = place.store_url(name)
     try:
         dataset = storage.with_retries(
             lambda: xr.open_zarr(zarr_store(url, read_only=True), chunks=None, consolidated=True, **options), url, 2
         )
     except MissingError:
+        if not name.startswith("l2/"):
+            product_of(name)  # which refuses an unknown name
         raise StoreError(f"{url}: there is no such store{_hint(place)}") from None
     except ValueError as error:
         if "consolidated metadata" not in str(error).lower():
@@ -92,8 +102,6 @@ def _store_name(name: str) -> str:
     name = name.removesuffix(".zarr")
     if name.startswith("l2/"):
         return f"l2/{get_platform(name.removeprefix('l2/')).name}"
-    if name not in PRODUCTS:
-        raise UsageError(f"unknown product {name!r}; choose from {', '.join(PRODUCTS)}, l2/<platform>")
     return name
 
 
@@ -111,3 +119,23 @@ def _during(dataset: xr.Dataset, start: TimeLike | None, end: TimeLike | None) -
     first = 0 if start is None else np.searchsorted(ends, parse_time(start), side="right")
     last = len(begins) if end is None else np.searchsorted(begins, parse_time(end))
     return dataset.isel(time=slice(first, last))
+
+
+def read_step(dataset: xr.Dataset, time: TimeLike | None, where: str) -> xr.Dataset:
+    """The step that holds ``time``; without one, the latest whole step, passing over those that observed nothing."""
+    whole = np.flatnonzero(dataset["complete"].values)
+    if whole.size == 0:
+        raise StoreError(f"{where}: no time step is complete yet")
+    if time is None:
+        steps = (dataset.isel(time=index) for index in whole[::-1][:STEPS_SEARCHED])
+        return next(filter(_has_values, steps), dataset.isel(time=whole[-1]))
+    begins, ends = dataset["time_bounds"].values[whole].T
+    holding = whole[(begins <= parse_time(time)) & (parse_time(time) < ends)]
+    if holding.size == 0:
+        period = f"they run from {label(begins[0])} to {label(begins[-1])}"
+        raise StoreError(f"{where}: no complete time step holds {parse_time(time)}; {period}")
+    return dataset.isel(time=holding[0])
+
+
+def _has_values(step: xr.Dataset) -> bool:
+    return "rain_rate" not in step or bool(step["rain_rate"].notnull().any())

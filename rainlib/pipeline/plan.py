@@ -1,19 +1,25 @@
 """Compare the catalogue with the ledger and the stores' markers, to find what is due."""
 
+from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from rainlib.archive.ancillary import AncillaryCatalogue, AncillaryFile
 from rainlib.archive.catalogue import Granule, by_window, has_host
-from rainlib.sensors import PLATFORMS
-from rainlib.store.ledger import InputRecord, Key, MonthRecord, WindowRecord, digest
-from rainlib.store.root import MERGED, MONTH_PRODUCTS, Manifest, Root
+from rainlib.pipeline.product import Product, Source
+from rainlib.retrieval.registry import plug_ins
+from rainlib.settings import Settings
+from rainlib.store.axis import MONTH, STEPS, TimeAxis, Unit
+from rainlib.store.ledger import InputRecord, Key, MonthRecord, Record, StepRecord, WindowRecord, digest, digest_of
+from rainlib.store.root import Manifest, Root
 from rainlib.store.steps import Markers
-from rainlib.windows import WINDOW, label, parse_time
+from rainlib.version import SCIENCE_VERSION
+from rainlib.windows import WINDOW, label, parse_time, whole_windows
 
 Offers = dict[tuple[str, str], list[Granule]]  # granules found, by platform and window
 
@@ -29,8 +35,8 @@ class Period:
     def has_window(self, window: np.datetime64) -> bool:
         return self.overlaps(window, window + WINDOW)
 
-    def has_month(self, month: str) -> bool:
-        return self.overlaps(np.datetime64(month, "M"), np.datetime64(month, "M") + np.timedelta64(1, "M"))
+    def has_month(self, month: str, reach: np.timedelta64) -> bool:
+        return self.overlaps(parse_time(month) - reach, parse_time(np.datetime64(month) + MONTH) + reach)
 
 
 @dataclass(frozen=True)
@@ -67,22 +73,22 @@ class WindowJob:
 
 
 @dataclass(frozen=True)
-class MapJob:
-    window: np.datetime64
-    scans: Mapping[str, int]  # by platform, in the order of their index
-    content: str
-    simulated: bool
+class StepJob:
+    """One due step of a product."""
+
+    time: np.datetime64
+    name: str
+    sources: Mapping[str, Source]
+    changed: Sequence[str]
+    record: StepRecord  # as it will be, but for the revisions
 
 
-@dataclass(frozen=True)
-class MonthJob:
-    """A due month. Its mappings are by platform."""
-
-    month: np.datetime64
-    windows: Mapping[str, Sequence[np.datetime64]]  # those with scans, in order, of the platforms to recompute
-    contents: dict[str, str]
-    observed: Mapping[str, int]
-    simulated: bool
+class _Input(NamedTuple):
+    start: np.datetime64
+    end: np.datetime64
+    name: str
+    record: Record
+    whole: bool
 
 
 def key_of(granule: Granule) -> Key:
@@ -117,86 +123,115 @@ def hosted(offers: Offers, month: MonthRecord) -> Offers:
 
 
 class Planner:
-    """Plans against the stores' markers, which it reads once and again after ``refresh``."""
+    """Plans against the ledger's months, which it reads once, and the markers, which it reads again after ``save``."""
 
-    def __init__(
-        self, root: Root, manifest: Manifest, period: Period, ancillary: AncillaryCatalogue | None = None
-    ) -> None:
-        self._ancillary = ancillary or AncillaryCatalogue()
+    def __init__(self, root: Root, manifest: Manifest, settings: Settings, ancillary: AncillaryCatalogue) -> None:
         self._root = root
         self._manifest = manifest
-        self._axis = manifest.axis
-        self._period = period
+        self._settings = settings
+        self._ancillary = ancillary
+        self._period = Period(*whole_windows(settings.start, settings.end))
         self._markers: dict[str, Markers] = {}
+        self._months: dict[str, MonthRecord] = {}
 
-    def refresh(self) -> None:
+    def month(self, name: str) -> MonthRecord:
+        """The record of a month. Changes to it count at once in plans, and last after ``save``."""
+        if name not in self._months:
+            self._months[name] = self._root.ledger.month(name).load()
+        return self._months[name]
+
+    def save(self, months: Iterable[str]) -> None:
+        for name in sorted(set(months)):
+            self._root.ledger.month(name).save(self.month(name))
         self._markers.clear()
 
-    def level2(self, offers: Offers, month: MonthRecord) -> list[WindowJob]:
+    def level2(self, offers: Offers, month: str) -> list[WindowJob]:
         """Due windows: those with new or changed input, and those whose writing was interrupted."""
-        recorded = {(platform, name) for platform, windows in month.level2.items() for name in windows}
-        jobs = []
+        record, jobs = self.month(month), []
+        recorded = {(platform, name) for platform, windows in record.level2.items() for name in windows}
         ancillary = cache(self._ancillary.for_window)
-        for platform, name in sorted(hosted(offers, month).keys() | recorded):
+        for platform, name in sorted(hosted(offers, record).keys() | recorded):
             window = np.datetime64(name, "s")
             if not self._period.has_window(window):
                 continue
-            previous = month.level2.get(platform, {}).get(name) or WindowRecord()
-            markers, index = self._markers_of(f"l2/{platform}"), self._axis.index(window)
+            previous = record.level2.get(platform, {}).get(name) or WindowRecord()
+            markers, index = self._markers_of(f"l2/{platform}"), self._manifest.axis.index(window)
             offered = tuple(offers.get((platform, name), ()))
             whole = markers.whole(index, previous.revision)
             blank = markers.revision_at(index) == 0
             job = WindowJob(platform, window, offered, previous, whole, blank, tuple(ancillary(window)))
-            if _is_due(job):
+            if self._is_due(job):
                 jobs.append(job)
         return jobs
 
-    def maps(self, month: MonthRecord) -> Iterator[MapJob]:
-        """Due maps. One whose Level 2 is not whole stays as it is until that has been redone."""
-        for name in sorted({name for windows in month.level2.values() for name in windows}):
-            window = np.datetime64(name, "s")
-            index = self._axis.index(window)
-            platforms = sorted(month.level2, key=lambda platform: PLATFORMS[platform].index)
-            records = {p: month.level2[p][name] for p in platforms if name in month.level2[p]}
-            if not self._period.has_window(window) or not self._all_whole(records, index):
+    def _is_due(self, job: WindowJob) -> bool:
+        keys, previous, settings = job.keys, job.previous, self._settings
+        if previous.kept:
+            return bool(keys) and digest(keys) != previous.tried
+        outdated = settings.refresh and previous.science_version < SCIENCE_VERSION
+        if (outdated or set(plug_ins(settings)) - set(previous.plug_ins or ())) and job.offered:
+            return True
+        return not job.whole or not keys <= {item.key for item in (*previous.inputs, *(previous.ancillary or ()))}
+
+    def steps(self, product: Product, month: str) -> Iterator[StepJob]:
+        """A product's due steps. It has those that have input of their own time, or within reach on both sides."""
+        axis, first = TimeAxis.of(self._manifest.axis.origin, product.unit), np.datetime64(month)
+        reach, spread = np.timedelta64(product.reach_hours, "h"), product.whole_reach
+        inputs = self._inputs(product, months_around([month], reach))
+        for index in axis.between(first, first + MONTH):
+            start, end = (axis.time(edge).astype("datetime64[s]") for edge in (index, index + 1))
+            if not self._period.overlaps(start - spread, end + spread):
                 continue
-            records = {platform: record for platform, record in records.items() if record.scans}
-            content = digest((platform, record.content) for platform, record in records.items())
-            stored = month.maps.get(name)
-            if not (stored and stored.content == content and self._markers_of(MERGED).whole(index, stored.revision)):
-                scans = {platform: record.scans for platform, record in records.items()}
-                yield MapJob(window, scans, content, any(record.simulated for record in records.values()))
+            near = {name: part for name, one in inputs.items() if (part := _during(one, start - reach, end + reach))}
+            every = [one for part in near.values() for one in part]
+            exists = any(one.start < end for one in every) and any(one.end > start for one in every)
+            waits = any(not one.whole and self._period.overlaps(one.start, one.end) for one in every)
+            if exists and not waits and (job := self._step_job(product, axis, index, near)):
+                yield job
 
-    def month(self, name: str, month: MonthRecord) -> MonthJob | None:
-        """The month's offsets and totals, if due. All its recorded windows count, whatever the run's period."""
-        time, stored = np.datetime64(name, "M"), month.totals
-        index = self._manifest.month_axis.index(time)
-        whole = all(self._markers_of(store).whole(index, stored.revisions.get(store, 0)) for store in MONTH_PRODUCTS)
-        records = {platform: month.windows_with_scans(platform) for platform in sorted(month.level2)}
-        contents = {platform: self._month_content(platform, windows) for platform, windows in records.items()}
-        due = [platform for platform in records if not whole or contents[platform] != stored.contents.get(platform)]
-        if not due:
+    def _step_job(self, product: Product, axis: TimeAxis, index: int, near: dict[str, list[_Input]]) -> StepJob | None:
+        name = axis.label(index)
+        stored = self.month(name[:7]).products.get(product.name, {}).get(name) or StepRecord()
+        whole = self._is_whole(stored.revisions, index) and stored.revisions.keys() == product.schemas.keys()
+        digests = {source: _digest(part) for source, part in near.items()}
+        changed = [source for source in sorted(near) if not whole or digests[source] != stored.sources.get(source)]
+        if not changed:
             return None
-        return MonthJob(
-            month=time,
-            windows={platform: [np.datetime64(window, "s") for window in records[platform]] for platform in due},
-            contents=contents,
-            observed={platform: month.windows_observed(platform) for platform in records},
-            simulated=any(record.simulated for windows in records.values() for record in windows.values()),
+        records = [one.record for part in near.values() for one in part]
+        record = StepRecord(
+            sources=digests,
+            science_version=min(SCIENCE_VERSION, *(one.science_version for one in records)),
+            simulated=any(one.simulated for one in records),
         )
+        unit: Unit = product.built_from.unit if product.built_from else "window"
+        sources = {
+            source: Source(
+                self._root.store(source if product.built_from else f"l2/{source}", self._manifest, unit, True),
+                {one.start: one.record for one in part},
+            )
+            for source, part in near.items()
+        }
+        return StepJob(axis.time(index), name, sources, changed, record)
 
-    def _month_content(self, platform: str, records: Mapping[str, WindowRecord]) -> str:
-        """An interrupted window has either its old sums or its new, so it counts, and counts again once redone."""
-        markers = self._markers_of(f"l2/{platform}")
+    def _inputs(self, product: Product, months: Sequence[str]) -> dict[str, list[_Input]]:
+        """The recorded steps that a product is built from, by source and in order of time."""
+        found, upstream = defaultdict(list), product.built_from
+        unit: Unit = upstream.unit if upstream else "window"
+        axis = TimeAxis.of(self._manifest.axis.origin, unit)
+        for month in map(self.month, months):
+            sources: Mapping[str, Mapping[str, Record]] = month.level2
+            if upstream:
+                sources = {upstream.name: month.products.get(upstream.name, {})}
+            for source, steps in sources.items():
+                for name, one in sorted(steps.items()):
+                    time = np.datetime64(name)
+                    revisions = one.revisions if isinstance(one, StepRecord) else {f"l2/{source}": one.revision}
+                    start, end = (edge.astype("datetime64[s]") for edge in (time, time + STEPS[unit]))
+                    found[source].append(_Input(start, end, name, one, self._is_whole(revisions, axis.index(time))))
+        return found
 
-        def state(name: str, record: WindowRecord) -> str | int:
-            index = self._axis.index(np.datetime64(name, "s"))
-            return record.content if markers.whole(index, record.revision) else markers.revision_at(index)
-
-        return digest((name, state(name, record)) for name, record in records.items())
-
-    def _all_whole(self, records: Mapping[str, WindowRecord], index: int) -> bool:
-        return all(self._markers_of(f"l2/{name}").whole(index, record.revision) for name, record in records.items())
+    def _is_whole(self, revisions: Mapping[str, int], index: int) -> bool:
+        return all(self._markers_of(store).whole(index, revision) for store, revision in revisions.items())
 
     def _markers_of(self, store: str) -> Markers:
         if store not in self._markers:
@@ -204,8 +239,22 @@ class Planner:
         return self._markers[store]
 
 
-def _is_due(job: WindowJob) -> bool:
-    keys, previous = job.keys, job.previous
-    if previous.kept:
-        return bool(keys) and digest(keys) != previous.tried
-    return not job.whole or not keys <= {item.key for item in (*previous.inputs, *(previous.ancillary or ()))}
+def months_around(months: Iterable[str], reach: np.timedelta64) -> list[str]:
+    """These months, and those within reach of them."""
+    found: set[str] = set()
+    for month in (np.datetime64(name, "M") for name in months):
+        first, last = parse_time(month) - reach, parse_time(month + MONTH) + reach - np.timedelta64(1, "s")
+        found.update(map(str, np.arange(first.astype(month.dtype), last.astype(month.dtype) + MONTH)))
+    return sorted(found)
+
+
+def _during(inputs: list[_Input], start: np.datetime64, end: np.datetime64) -> list[_Input]:
+    first = bisect_left(inputs, True, key=lambda one: bool(one.end > start))
+    return inputs[first : bisect_left(inputs, end, key=lambda one: one.start)]
+
+
+def _digest(inputs: list[_Input]) -> str:
+    """An interrupted step has either its old values or its new, so it counts, and counts again once redone."""
+    content = digest_of({one.name: one.record for one in inputs})
+    interrupted = [one.name for one in inputs if not one.whole]
+    return digest([content, *interrupted]) if interrupted else content

@@ -5,10 +5,21 @@ from collections import defaultdict
 from collections.abc import Callable
 from typing import TypeVar
 
-from pydantic import BaseModel
+from pydantic import BaseModel, computed_field
+
+from rainlib.errors import CredentialsError, DeniedError, ExpiredError, MissingBucketError, RainlibError
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
+
+
+class Steps(BaseModel):
+    """A run's work on one product."""
+
+    title: str
+    unit: str
+    due: int = 0
+    written: int = 0
 
 
 class Summary(BaseModel):
@@ -19,43 +30,71 @@ class Summary(BaseModel):
     passed_over: int = 0  # files that are not granules
     due: dict[str, int] = {}  # Level-2 windows, by platform
     windows: int = 0  # Level-2 windows written
-    maps: int = 0  # merged maps written
-    months_due: int = 0
-    months: int = 0  # months of offsets and totals written
+    products: dict[str, Steps] = {}
     rejected: dict[str, str] = {}  # newly rejected files, with the reason
     kept: dict[str, str] = {}  # windows left as they were, with the reason
     unpaired: dict[str, str] = {}  # AMSU-A files that gave nothing, with the reason
     errors: list[str] = []  # storage faults; what they touched is still due
+    worth_retrying: bool = False  # whether waiting may mend one of them
+    notes: list[str] = []  # what the user should know of the root
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def maps(self) -> int:
+        return sum(steps.written for steps in self._of("window"))
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def months(self) -> int:
+        return max((steps.written for steps in self._of("month")), default=0)
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def months_due(self) -> int:
+        return max((steps.due for steps in self._of("month")), default=0)
+
+    def _of(self, unit: str) -> list[Steps]:
+        return [steps for steps in self.products.values() if steps.unit == unit]
+
+    def add_error(self, error: RainlibError) -> None:
+        self.worth_retrying |= not isinstance(error, CredentialsError | DeniedError | ExpiredError | MissingBucketError)
+        if str(error) not in self.errors:
+            self.errors.append(str(error))
 
     @property
     def wrote(self) -> bool:
-        return bool(self.windows or self.maps or self.months)
+        return bool(self.windows or any(steps.written for steps in self.products.values()))
 
     def lines(self) -> list[str]:
         found = f"Granules: {self.granules} found"
         found += f", {self.outside} outside the period or platforms" if self.outside else ""
         found += f", {self.passed_over} other files passed over" if self.passed_over else ""
         due = ", ".join(f"{count} of {platform}" for platform, count in sorted(self.due.items()))
+        units = dict.fromkeys(["window", *(steps.unit for steps in self.products.values())])
         if self.dry_run:
+            counts = {unit: max((steps.due for steps in self._of(unit)), default=0) for unit in units} | {"window": due}
             return [
                 found,
-                f"Windows due: {due or 'none'}",
-                f"Months due: {self.months_due or 'none'}",
+                *(f"{unit.title()}s due: {count or 'none'}" for unit, count in counts.items()),
                 *self._unpaired_lines(),
                 f"Dry run: nothing was written to {self.out}",
             ]
-        written = f"Windows: {self.windows} of Level 2 and {self.maps} of the merged map written"
         return [
             found,
-            written if self.due or self.maps else "Windows: nothing was due",
-            f"Months: {self.months} of offsets and totals written"
-            if self.months or self.errors
-            else "Months: nothing was due",
+            *map(self._written_line, units),
             f"Rejected: {len(self.rejected) or 'none'}",
             *(f"Kept as it was: {window}: {reason}" for window, reason in self.kept.items()),
             *self._unpaired_lines(),
+            *self.notes,
             f"Output: {self.out}",
         ]
+
+    def _written_line(self, unit: str) -> str:
+        level2 = Steps(title="Level 2", unit=unit, due=sum(self.due.values()), written=self.windows)
+        work = [level2] * (unit == "window") + self._of(unit)
+        counts = " and ".join(f"{steps.written} of {steps.title}" for steps in work)
+        idle = not any(steps.due or steps.written for steps in work)
+        return f"{unit.title()}s: nothing was due" if idle else f"{unit.title()}s: {counts} written"
 
     def _unpaired_lines(self) -> list[str]:
         """One line for each reason, since an archive may hold thousands of such files."""

@@ -18,21 +18,24 @@ from rainlib.io.urls import public_url
 from rainlib.pipeline.cluster import Cluster
 from rainlib.pipeline.connect import cluster_class
 from rainlib.pipeline.crashes import identify_files
-from rainlib.pipeline.plan import MapJob, MonthJob, Offers, Period, Planner, WindowJob, hosted, offers_by_month
-from rainlib.pipeline.report import Monitor, Summary
+from rainlib.pipeline.plan import Offers, Period, Planner, hosted, months_around, offers_by_month
+from rainlib.pipeline.products import PRODUCTS, select_products
+from rainlib.pipeline.report import Monitor, Steps, Summary
 from rainlib.pipeline.writer import Writer
 from rainlib.retrieval.registry import select_algorithms
 from rainlib.settings import Settings
-from rainlib.store.ledger import Document, FileRecord, MonthRecord, Unidentified
+from rainlib.store.axis import TimeAxis
+from rainlib.store.ledger import Document, FileRecord, Unidentified
 from rainlib.store.root import Manifest, Root
-from rainlib.windows import label, parse_time, whole_windows
+from rainlib.version import SCIENCE_VERSION
+from rainlib.windows import WINDOW, label, parse_time, whole_windows
 
 __all__ = ["process"]
 
 log = logging.getLogger(__name__)
-Job = TypeVar("Job", WindowJob, MapJob)
+Job = TypeVar("Job")
 
-MONTHS_AT_ONCE = 12  # whose offsets and totals are built side by side, once their windows are done
+MONTHS_AT_ONCE = 12  # whose products are built once their Level 2 is done
 
 
 def check(settings: Settings) -> None:
@@ -42,6 +45,7 @@ def check(settings: Settings) -> None:
     if not settings.out:
         raise UsageError("no output root was given: use --out, or `out` in the settings")
     select_algorithms(settings.algorithms)
+    select_products(settings.products)
     if settings.cluster.type:
         cluster_class(settings.cluster.type)
 
@@ -54,7 +58,18 @@ def process(
     client: distributed.Client | None = None,
     may_be_empty: bool = False,
 ) -> Summary:
-    """Bring a root up to date with the sources. A ``client`` replaces the settings' cluster, and stays open."""
+    """Bring a root up to date with the sources, without Prefect.
+
+    Args:
+        settings: With ``sources`` and ``out``.
+        monitor: Hears of the run's progress. By default that is logged.
+        dry_run: Count what is due, and write nothing.
+        client: Replaces the settings' cluster, and stays open.
+        may_be_empty: Finding no granule is not an error.
+
+    Returns:
+        What was found, written and rejected, and the faults that left work due.
+    """
     check(settings)
     with access.using(settings), Cluster(settings, client) as cluster:
         return _Run(settings, cluster, monitor or Monitor()).execute(dry_run, may_be_empty)
@@ -67,7 +82,10 @@ class _Run:
         self.monitor = monitor
         self.root = Root(str(settings.out))
         self.period = Period(*whole_windows(settings.start, settings.end))
-        self.summary = Summary(out=self.root.url)
+        self.products = select_products(settings.products)
+        self.reach = max((product.whole_reach for product in self.products), default=np.timedelta64(0, "h"))
+        steps = {product.name: Steps(title=product.title, unit=product.unit) for product in self.products}
+        self.summary = Summary(out=self.root.url, products=steps)
         self.offers: dict[str, Offers] = {}
         self.ancillary = AncillaryCatalogue()
         self.described = Document(f"{self.root.ledger.url}/ancillary.json", AncillaryCatalogue)
@@ -88,18 +106,19 @@ class _Run:
             return self.summary
         admit = partial(self.root.admit, self.settings, parse_time(first or self.root.open().origin))
         news = bool(self.settings.ancillary) and self.monitor.stage("ancillary", self._find_ancillary)
-        due_months, maps_due = self.monitor.stage("plan", lambda: self._survey(admit()))
-        if dry_run or not (due_months or news or self._unidentified(catalogue)):
+        due_months = self.monitor.stage("plan", lambda: self._survey(admit()))
+        upgrade = bool(existing and existing.science_version < SCIENCE_VERSION)
+        if dry_run or not (due_months or upgrade or news or self._unidentified(catalogue)):
             return self.summary
         with self.root.claim(self.settings.wait_seconds) as claim:
             manifest = admit()
             if self.root.find() is None:
                 self.root.manifest.save(manifest)
-            writer = Writer(
-                self.root, manifest, claim, self.settings, self.cluster, self.summary, self.monitor, maps_due
-            )
-            for start in range(0, len(due_months), MONTHS_AT_ONCE):
-                self._work_through_months(due_months[start : start + MONTHS_AT_ONCE], writer)
+            writer = Writer(self.root, manifest, claim, self.settings, self.cluster, self.summary, self.monitor)
+            if manifest.science_version < SCIENCE_VERSION:
+                self._upgrade(writer)
+            for months in _groups(due_months):
+                self._work_through(months, writer)
             if unidentified := self._unidentified(catalogue):
                 self.root.ledger.unidentified.save(unidentified)
             if news:
@@ -133,71 +152,59 @@ class _Run:
         details += [f"{catalogue.passed_over} other files were passed over"] if catalogue.passed_over else []
         return "; ".join([f"no granule was found in {', '.join(self.settings.sources)}", *details])
 
-    def _survey(self, manifest: Manifest) -> tuple[list[str], int]:
-        """The months with anything due, and about how many maps. Reads only, so a rerun needs no claim."""
-        planner = Planner(self.root, manifest, self.period, self.ancillary)
-        recorded = set(filter(self.period.has_month, self.root.ledger.months()))
-        due: Counter[str] = Counter()
-        months, maps = [], 0
-        for month in sorted(recorded | self.offers.keys()):
-            record = self.root.ledger.month(month).load() if month in recorded else MonthRecord()
-            offers = hosted(self.offers.get(month, {}), record)
-            if not (offers or month in recorded):
-                continue
-            for granule in chain.from_iterable(offers.values()):
-                self.summary.unpaired.pop(granule.url, None)
-            jobs = planner.level2(offers, record)
-            windows = {job.window for job in jobs} | {job.window for job in planner.maps(record)}
-            due.update(job.platform for job in jobs)
-            totals_due = bool(jobs or planner.month(month, record))
-            self.summary.months_due += totals_due
-            months += [month] if windows or totals_due else []
-            maps += len(windows)
-        self.summary.due = dict(due)
-        return months, maps
+    def _survey(self, manifest: Manifest) -> list[str]:
+        """Count what is due, and return the months that have any. Reads only, so a rerun needs no claim."""
+        recorded = {month for month in self.root.ledger.months() if self.period.has_month(month, self.reach)}
+        due = []
+        for months in _groups(sorted(recorded | self.offers.keys())):
+            planner = Planner(self.root, manifest, self.settings, self.ancillary)
+            due += [month for month in months if self._count_due(planner, manifest, month)]
+        return due
 
-    def _work_through_months(self, months: Sequence[str], writer: Writer) -> None:
+    def _count_due(self, planner: Planner, manifest: Manifest, month: str) -> bool:
+        offers = hosted(self.offers.get(month, {}), planner.month(month))
+        for granule in chain.from_iterable(offers.values()):
+            self.summary.unpaired.pop(granule.url, None)
+        jobs = planner.level2(offers, month)
+        self.summary.due = dict(Counter(self.summary.due) + Counter(job.platform for job in jobs))
+        any_due = bool(jobs)
+        for product in self.products:
+            axis = TimeAxis.of(manifest.axis.origin, product.unit)
+            steps = {index for job in jobs for index in axis.between(job.window, job.window + WINDOW)}
+            steps |= {axis.index(job.time) for job in planner.steps(product, month)}
+            self.summary.products[product.name].due += len(steps)
+            any_due |= bool(steps)
+        return any_due
+
+    def _upgrade(self, writer: Writer) -> None:
+        old = writer.manifest.science_version
+        note = f"Science: version {SCIENCE_VERSION} follows {old}; earlier steps stay until `rainlib run --refresh`"
+        log.warning("%s", note)
+        self.summary.notes.append(note)
+        writer.upgrade([*PRODUCTS, *self.products])
+        self.root.manifest.save(writer.manifest.model_copy(update={"science_version": SCIENCE_VERSION}))
+
+    def _work_through(self, months: Sequence[str], writer: Writer) -> None:
+        planner = Planner(self.root, writer.manifest, self.settings, self.ancillary)
         for month in months:
-            self._work_through(month, writer)
-        planner, ledger = Planner(self.root, writer.manifest, self.period), self.root.ledger
+            windows = planner.level2(self.offers.get(month, {}), month)
+            for name, jobs in self._batches(windows, lambda job: label(job.window)):
+                self.monitor.stage(f"level 2 {name}", partial(writer.level2, jobs, planner))
+        for product in self.products:
+            due = (job for month in months_around(months, product.whole_reach) for job in planner.steps(product, month))
+            for name, steps in self._batches(due, lambda job: job.name):
+                self.monitor.stage(f"{product.label.lower()} {name}", partial(writer.steps, product, steps, planner))
 
-        def commit(jobs: Sequence[MonthJob]) -> None:
-            for month, totals in writer.months(jobs).items():
-                record = ledger.month(month).load()
-                record.totals = totals
-                writer.claim.check()
-                ledger.month(month).save(record)
+    def _batches(self, jobs: Iterable[Job], name_of: Callable[[Job], str]) -> Iterator[tuple[str, list[Job]]]:
+        """Jobs in groups of ``batch_days`` days of one month, each named by its period. Whole months go together."""
 
-        if jobs := [job for month in months if (job := planner.month(month, ledger.month(month).load()))]:
-            self.monitor.stage(f"months {jobs[0].month} to {jobs[-1].month}", partial(commit, jobs))
-
-    def _work_through(self, month: str, writer: Writer) -> None:
-        document = self.root.ledger.month(month)
-        record = document.load()
-        planner = Planner(self.root, writer.manifest, self.period, self.ancillary)
-
-        def commit(write: Callable[[Sequence[Job], MonthRecord], None], jobs: Sequence[Job]) -> None:
-            write(jobs, record)
-            writer.claim.check()
-            document.save(record)
-            planner.refresh()
-
-        for name, jobs in self._batches(planner.level2(self.offers.get(month, {}), record)):
-            self.monitor.stage(f"level 2 {name}", partial(commit, writer.level2, jobs))
-        for name, maps in self._batches(planner.maps(record)):
-            self.monitor.stage(f"maps {name}", partial(commit, writer.maps, maps))
-
-    def _batches(self, jobs: Iterable[Job]) -> Iterator[tuple[str, list[Job]]]:
-        """A month's jobs in groups of ``batch_days`` days, each named by its period."""
-
-        def batch(job: Job) -> int:
-            day = (job.window - job.window.astype("datetime64[M]")) // np.timedelta64(1, "D")
-            return int(day) // self.settings.batch_days
+        def batch(job: Job) -> tuple[str, int]:
+            month, day = name_of(job)[:7], name_of(job)[8:10]
+            return (month, (int(day) - 1) // self.settings.batch_days) if day else ("", 0)
 
         for _, group in groupby(sorted(jobs, key=batch), batch):
             members = list(group)
-            windows = [job.window for job in members]
-            yield f"{label(min(windows))} to {label(max(windows))}", members
+            yield f"{min(map(name_of, members))} to {max(map(name_of, members))}", members
 
     def _unidentified(self, catalogue: Catalogue) -> Unidentified | None:
         """The ledger's list of files that could not be identified, if this run changes it."""
@@ -210,3 +217,7 @@ class _Run:
                 files[item.url] = file
                 self.summary.rejected[item.url] = item.reason
         return Unidentified(files=list(files.values())) if list(files.values()) != before else None
+
+
+def _groups(months: Sequence[str]) -> list[Sequence[str]]:
+    return [months[start : start + MONTHS_AT_ONCE] for start in range(0, len(months), MONTHS_AT_ONCE)]

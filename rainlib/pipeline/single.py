@@ -12,8 +12,8 @@ import pandas as pd
 import xarray as xr
 
 from rainlib.archive.ancillary import find_ancillary
-from rainlib.archive.ancillary_fill import fill_environment
 from rainlib.archive.catalogue import why_alone
+from rainlib.archive.window import read_whole, with_environment
 from rainlib.errors import InputError, UsageError
 from rainlib.io import storage
 from rainlib.io.urls import public_url
@@ -46,7 +46,7 @@ def retrieve_file(source: str, out: str, sensor: str | None, settings: Settings)
     if out == storage.absolute_url(source):
         raise UsageError(f"{public_url(out)}: the output would replace the input")
     swath, table = _read(source, sensor, settings)
-    level2 = retrieve(_with_ancillary(swath, settings), settings)
+    level2 = retrieve(_completed(swath, settings), settings)
     if suffix == ".csv":
         storage.write_bytes(out, format_table(table, level2) if table else _pixel_rows(level2))
     else:
@@ -75,15 +75,16 @@ def _read(source: str, sensor: str | None, settings: Settings) -> tuple[xr.Datas
     return table.swath, table
 
 
-def _with_ancillary(swath: xr.Dataset, settings: Settings) -> xr.Dataset:
-    """A bad ancillary file is an error here: no later run would make up for it."""
-    if not settings.ancillary:
-        return swath
-    catalogue = find_ancillary(settings.ancillary)
-    for file in catalogue.files:
-        if file.rejected:
-            raise InputError(public_url(file.url), file.rejected)
-    filled = fill_environment(swath, catalogue.for_times(swath["scan_time"].values))
+def _completed(swath: xr.Dataset, settings: Settings) -> xr.Dataset:
+    """The swath as a run would retrieve it. A bad ancillary file is an error here: no later run makes up for it."""
+    files, times = None, swath["scan_time"].values
+    if settings.ancillary:
+        catalogue = find_ancillary(settings.ancillary)
+        for file in catalogue.files:
+            if file.rejected:
+                raise InputError(public_url(file.url), file.rejected)
+        files = catalogue.for_times(times)
+    filled = with_environment(swath, files) if swath.attrs["layout"] == "table" else read_whole(swath, files)
     if filled.rejected:
         raise next(iter(filled.rejected.values()))
     return filled.swath

@@ -5,11 +5,11 @@ import os
 import numpy as np
 from pydantic import BaseModel
 
-from rainlib.store.axis import MONTH
+from rainlib.pipeline.products import PRODUCTS
 from rainlib.store.ledger import FileRecord, MonthRecord
-from rainlib.store.root import PRODUCTS, Root
+from rainlib.store.root import Root
 from rainlib.store.steps import StepStore
-from rainlib.windows import windows_between
+from rainlib.windows import windows_in_month
 
 
 class StoreStatus(BaseModel):
@@ -20,6 +20,7 @@ class StoreStatus(BaseModel):
     complete: int  # number of whole steps
     missing: list[tuple[str, str]]  # between first and last, never processed: no granule was found
     interrupted: list[tuple[str, str]]  # begun and not finished; the next run redoes them
+    science_versions: dict[int, list[tuple[str, str]]] = {}  # the periods that each made
 
 
 class Rejected(BaseModel):
@@ -61,10 +62,11 @@ def read_status(url: str | os.PathLike[str]) -> Status:
     manifest = root.open()
     status = Status(root=root.url, format_version=manifest.rainlib_format_version, origin=manifest.origin)
     status.excerpt, status.unfinished_copy = manifest.excerpt, bool(manifest.unfinished_copy)
-    for platform in root.platforms():
-        status.stores[f"l2/{platform}"] = _store_status(root.level2(platform, manifest))
-    for name in PRODUCTS:
-        status.stores[name] = _store_status(root.store(name, manifest))
+    units = {name: product.unit for product in PRODUCTS for name in product.schemas}
+    for name in dict.fromkeys([*(f"l2/{platform}" for platform in root.platforms()), *units, *root.stores()]):
+        if name in units or root.store(name, manifest).markers().complete.size:
+            unit = units.get(name) or root.unit_of(name, manifest)
+            status.stores[name] = _store_status(root.store(name, manifest, unit, read_only=True))
     rejected = {record.url: _rejected(record) for record in root.ledger.unidentified.load().files}
     for month in root.ledger.months():
         record = root.ledger.month(month).load()
@@ -86,12 +88,11 @@ def _add_month(status: Status, rejected: dict[str, Rejected], month: MonthRecord
 
 
 def _partly_observed(month: str, record: MonthRecord) -> list[PartlyObserved]:
-    start = np.datetime64(month, "M")
-    windows = windows_between(start.astype("datetime64[s]"), (start + MONTH).astype("datetime64[s]")).size
+    windows = windows_in_month(month)
     return [
         PartlyObserved(platform=platform, month=month, windows_observed=observed, windows=windows)
         for platform in sorted(record.level2)
-        if (observed := record.windows_observed(platform)) < windows
+        if (observed := sum(bool(one.spans) for one in record.level2[platform].values())) < windows
     ]
 
 
@@ -105,13 +106,14 @@ def _store_status(store: StepStore) -> StoreStatus:
     if not begun.any():
         return StoreStatus(first=None, last=None, complete=0, missing=[], interrupted=[])
     first, last = np.flatnonzero(begun)[[0, -1]]
-    steps = np.arange(begun.size)
+    steps, versions = np.arange(begun.size), store.science_versions()
     return StoreStatus(
         first=store.axis.label(first),
         last=store.axis.label(last),
         complete=int(markers.complete.sum()),
         missing=_periods(store, ~begun & (steps > first) & (steps < last)),
         interrupted=_periods(store, begun & ~markers.complete),
+        science_versions={int(one): _periods(store, versions == one) for one in np.unique(versions[versions > 0])},
     )
 
 

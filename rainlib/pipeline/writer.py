@@ -4,31 +4,27 @@ Markers are cleared first, then tasks write their shards, then markers are set, 
 """
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from itertools import groupby
-from typing import TypeVar
 
-from rainlib.errors import RainlibError
+from rainlib.errors import AccessError, RainlibError
 from rainlib.pipeline.cluster import Cluster
 from rainlib.pipeline.crashes import WindowRunner
 from rainlib.pipeline.level2 import Level2Task, Outcome
-from rainlib.pipeline.maps import MapTask, run_map
-from rainlib.pipeline.months import MonthTask, run_month
-from rainlib.pipeline.plan import MapJob, MonthJob, WindowJob
+from rainlib.pipeline.plan import Planner, StepJob, WindowJob
+from rainlib.pipeline.product import Product, Step
 from rainlib.pipeline.report import Monitor, Summary
 from rainlib.readers.identity import is_companion
 from rainlib.sensors import PLATFORMS
 from rainlib.settings import Settings
 from rainlib.store.claim import Claim
-from rainlib.store.ledger import MonthRecord, ProductRecord, TotalsRecord, WindowRecord
-from rainlib.store.root import MONTHLY, OFFSETS, Manifest, Root
-from rainlib.store.schema import level2_schema, map_schema, monthly_schema, offsets_schema
-from rainlib.store.steps import Markers, StepStore
+from rainlib.store.ledger import MonthRecord, WindowRecord
+from rainlib.store.root import Manifest, Root
+from rainlib.store.schema import level2_schema
 from rainlib.windows import label
-
-Task = TypeVar("Task", MapTask, MonthTask)
 
 MOST_WINDOWS_PER_TASK = 8  # a longer task fetches fewer granules twice, but loses more when it dies
 TASKS_PER_WORKER = 2
@@ -44,13 +40,23 @@ class Writer:
     cluster: Cluster
     summary: Summary
     monitor: Monitor
-    maps_due: int
-    _done: dict[str, int] = field(default_factory=lambda: {"Level 2": 0, "Maps": 0, "Months": 0})
+    _done: Counter[str] = field(default_factory=Counter)
     _paired: set[str] = field(default_factory=set)  # URLs of the companions that some window uses
 
-    def level2(self, jobs: Sequence[WindowJob], month: MonthRecord) -> None:
-        """Redo windows, given in order of platform and time, and enter them in the month's record."""
+    def upgrade(self, products: Sequence[Product]) -> None:
+        """Give the stores that are there the variables that they lack."""
+        schemas = {f"l2/{name}": partial(level2_schema, platform) for name, platform in PLATFORMS.items()}
+        for name in self.root.stores():
+            product = next((product for product in products if name in product.schemas), None)
+            if schema := product.schemas[name] if product else schemas.get(name):
+                store = self.root.store(name, self.manifest, product.unit if product else "window")
+                store.prepare(schema(self.settings), self.manifest.store_attrs, store.axis.origin)
+
+    def level2(self, jobs: Sequence[WindowJob], planner: Planner) -> None:
+        """Redo windows of one month, given in order of platform and time."""
         self._check_workers()
+        name = label(jobs[0].window)[:7]
+        month = planner.month(name)
         jobs = self._without_losses(jobs, month)
         by_platform = {platform: list(group) for platform, group in groupby(jobs, lambda job: job.platform)}
         stores = {platform: self.root.level2(platform, self.manifest) for platform in by_platform}
@@ -70,70 +76,40 @@ class Writer:
         for platform, outcomes in whole.items():
             if any(outcome.record.simulated for outcome in outcomes):
                 stores[platform].mark_simulated()
-            stores[platform].finish(outcome.window for outcome in outcomes)
-
-    def maps(self, jobs: Sequence[MapJob], month: MonthRecord) -> None:
-        """Redo maps, given in order of time, and enter them in the month's record."""
-        self._check_workers()
-        store = self.root.merged(self.manifest)
+            stores[platform].finish({outcome.window: outcome.record.science_version for outcome in outcomes})
         self.claim.check()
-        store.prepare(map_schema(self.settings), self.manifest.store_attrs, jobs[-1].window)
-        if any(job.simulated for job in jobs):
-            store.mark_simulated()
-        markers = store.begin(job.window for job in jobs)
-        revisions = {job.window: markers.revision_at(store.axis.index(job.window)) for job in jobs}
-        tasks = (
-            MapTask(
-                job,
-                self.settings.map,
-                {platform: self.root.level2(platform, self.manifest) for platform in job.scans},
-                store,
-                blank=revisions[job.window] == 1,
-            )
-            for job in jobs
-        )
-        written = []
-        for task, error in self._each(run_map, tasks):
-            window = task.job.window
-            if not self._note(error):
-                written.append(window)
-                month.maps[label(window)] = ProductRecord(revision=revisions[window], content=task.job.content)
-            self._advance("Maps", self.maps_due)
-        self.claim.check()
-        store.finish(written)
-        self.summary.maps += len(written)
+        planner.save([name])
 
-    def months(self, jobs: Sequence[MonthJob]) -> dict[str, TotalsRecord]:
-        """Redo months, given in order of time. Returns the records of those that were written."""
+    def steps(self, product: Product, jobs: Sequence[StepJob], planner: Planner) -> None:
+        """Redo steps of a product, given in order of time."""
         self._check_workers()
-        schemas = {OFFSETS: offsets_schema(), MONTHLY: monthly_schema()}
-        stores = {name: self.root.store(name, self.manifest) for name in schemas}
+        stores = {name: self.root.store(name, self.manifest, product.unit) for name in product.schemas}
+        markers, tally = {}, self.summary.products[product.name]
         self.claim.check()
         for name, store in stores.items():
-            store.prepare(schemas[name], self.manifest.store_attrs, jobs[-1].month)
-        markers = {name: self._begin_months(store, jobs) for name, store in stores.items()}
-        tasks = (
-            MonthTask(job, self.settings, {name: self.root.level2(name, self.manifest) for name in job.windows}, stores)
-            for job in jobs
-        )
-        records = {}
-        for task, error in self._each(run_month, tasks):
-            if not self._note(error):
-                index = self.manifest.month_axis.index(task.job.month)
-                revisions = {name: markers[name].revision_at(index) for name in stores}
-                records[str(task.job.month)] = TotalsRecord(revisions=revisions, contents=task.job.contents)
-            self._advance("Months", self.summary.months_due)
+            store.prepare(product.schemas[name](self.settings), self.manifest.store_attrs, jobs[-1].time)
+            if any(job.record.simulated for job in jobs):
+                store.mark_simulated()
+            markers[name] = store.begin(job.time for job in jobs)
+        due, written = {job.time: job for job in jobs}, []
+        steps = (Step(job.time, self.settings, job.sources, job.changed, stores) for job in jobs)
+        for step, error in self.cluster.completed(partial(_build, product), steps, partial(_crashed, product)):
+            if error:
+                self.summary.add_error(error)
+            else:
+                written.append(due[step.time])
+            self._advance(product.label, tally.due)
         self.claim.check()
         for store in stores.values():
-            store.finish(job.month for job in jobs if str(job.month) in records)
-        self.summary.months += len(records)
-        return records
-
-    def _begin_months(self, store: StepStore, jobs: Sequence[MonthJob]) -> Markers:
-        if any(job.simulated for job in jobs):
-            store.mark_simulated()
-        store.name("platform", {platform.index: platform.name for platform in PLATFORMS.values()})
-        return store.begin(job.month for job in jobs)
+            store.finish({job.time: job.record.science_version for job in written})
+        for job in written:
+            job.record.revisions = {
+                name: markers[name].revision_at(one.axis.index(job.time)) for name, one in stores.items()
+            }
+            planner.month(job.name[:7]).products.setdefault(product.name, {})[job.name] = job.record
+        tally.written += len(written)
+        self.claim.check()
+        planner.save(job.name[:7] for job in written)
 
     def _without_losses(self, jobs: Sequence[WindowJob], month: MonthRecord) -> list[WindowJob]:
         """Try the windows that hold data without writing, so that one that must stay is not even marked."""
@@ -163,13 +139,9 @@ class Writer:
         """Before any marker is cleared, so that an unfit cluster leaves the stores as they were."""
         self.cluster.require(*self.settings.sources, *self.settings.ancillary, self.root.url)
 
-    def _each(self, run: Callable[[Task], str | None], tasks: Iterable[Task]) -> Iterator[tuple[Task, str | None]]:
-        """Each task with its error, if any."""
-        guarded = partial(_guarded, run)
-        return self.cluster.completed(guarded, tasks, lambda task: f"{_title(task)} kills its worker every time")
-
     def _enter(self, job: WindowJob, outcome: Outcome, month: MonthRecord) -> None:
-        self._note(outcome.error)
+        if outcome.error:
+            self.summary.add_error(outcome.error)
         if outcome.record != WindowRecord():
             month.level2.setdefault(job.platform, {})[label(job.window)] = outcome.record
         known = {item.key for item in (*job.previous.inputs, *(job.previous.ancillary or ())) if item.rejected}
@@ -192,24 +164,23 @@ class Writer:
             elif is_companion(item.product) and not (item.rejected or item.key in known or item.url in self._paired):
                 self.summary.unpaired[item.url] = IDLE_COMPANION
 
-    def _note(self, error: str | None) -> bool:
-        if error and error not in self.summary.errors:
-            self.summary.errors.append(error)
-        return error is not None
-
     def _advance(self, what: str, total: int) -> None:
         self._done[what] += 1
         self.monitor.progress(what, self._done[what], max(total, self._done[what]))
 
 
-def _guarded(run: Callable[[Task], str | None], task: Task) -> str | None:
+def _build(product: Product, step: Step) -> RainlibError | None:
+    """Runs on a worker. Returns what kept the step from being written, if others may still be."""
     try:
-        return run(task)
+        product.build(step)
+    except AccessError as error:
+        return error
     except RainlibError:
         raise
     except Exception as error:
-        return f"{_title(task)}: {type(error).__name__}: {error}"
+        return RainlibError(f"{product.title} of {step.time}: {type(error).__name__}: {error}")
+    return None
 
 
-def _title(task: MapTask | MonthTask) -> str:
-    return f"the map of {label(task.job.window)}" if isinstance(task, MapTask) else f"the month {task.job.month}"
+def _crashed(product: Product, step: Step) -> RainlibError:
+    return RainlibError(f"{product.title} of {step.time} kills its worker every time")

@@ -52,9 +52,9 @@ _SWATH_NAMES = ("lat", "lon", "scan_time", "scan", "pixel", "channel")
 _STEP_NAMES = ("time", "time_bounds", "bounds", "complete", "revision", "science_version", "sums")
 
 
-def is_built_in(name: str) -> bool:
-    """Whether an algorithm comes with rainlib. No plug-in is looked for, and none can take such a name."""
-    return name.strip().lower() in ALGORITHMS
+def plug_ins(settings: Settings) -> list[str]:
+    """The names of the chosen algorithms that do not come with rainlib."""
+    return sorted(set(settings.algorithms or ()) - ALGORITHMS.keys())
 
 
 def select_algorithms(names: Sequence[str] | None) -> tuple[str, ...]:

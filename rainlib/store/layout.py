@@ -22,6 +22,8 @@ _CALENDAR = {"standard_name": "time", "axis": "T", "calendar": "proleptic_gregor
 _TIME = Variable("start of the time step", TIME_UNITS, extra=_CALENDAR)
 _COMPLETE = Variable("whether every variable of this step has been written")
 _REVISION = Variable("how often writing of this step has begun", "1", "int32", -1)
+_SCIENCE = Variable("version of the science that made this step", "1", "int16", 0)
+AXIS_ARRAYS = ("time", "time_bounds", "complete", "revision", "science_version")
 
 
 def blank_store(schema: Schema, attrs: Mapping[str, Any], axis: TimeAxis, length: int) -> dict[str, bytes]:
@@ -43,6 +45,7 @@ def _specs(schema: Schema, length: int) -> dict[str, dict[str, Any]]:
         "time_bounds": _spec(("time", "bounds"), (*shape, 2), (*steps, 2), "int64", 0, {}),
         "complete": _spec(("time",), shape, steps, "bool", False, _COMPLETE.attrs),
         "revision": _spec(("time",), shape, steps, _REVISION.dtype, _REVISION.fill, _attrs(_REVISION)),
+        "science_version": _spec(("time",), shape, steps, _SCIENCE.dtype, _SCIENCE.fill, _attrs(_SCIENCE)),
     }
     for name, (values, variable) in schema.coords.items():
         dtype = str if values.dtype == object else values.dtype
@@ -88,6 +91,20 @@ def _spec(
         "dimension_names": dims,
         "attributes": dict(attrs),
     }
+
+
+def add_missing(group: zarr.Group, schema: Schema, length: int) -> bool:
+    """Give a store the variables and flags of the schema that it lacks. Readers see them after ``consolidate``."""
+    changed = False
+    for name, spec in _specs(schema, length).items():
+        flags = {key: value for key, value in spec["attributes"].items() if key.startswith("flag_")}
+        if (array := group.get(name)) is None:
+            group.create_array(name, **spec, overwrite=True)
+            changed = True
+        elif len(flags.get("flag_meanings", "")) > len(str(array.attrs.get("flag_meanings", ""))):
+            array.update_attributes(flags)
+            changed = True
+    return changed
 
 
 def lengthen(group: zarr.Group, axis: TimeAxis, length: int) -> None:

@@ -5,10 +5,10 @@ It is one JSON file per month, written by the run that holds the root after the 
 
 import hashlib
 import re
-from collections.abc import Iterable
-from typing import Generic, TypeVar
+from collections.abc import Iterable, Mapping
+from typing import Any, Generic, TypeVar
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, ValidationError, model_validator
 
 from rainlib.errors import MissingError, StoreError
 from rainlib.io import storage
@@ -53,37 +53,52 @@ class WindowRecord(BaseModel):
     ancillary: list[AncillaryRecord] | None = None  # the files that cover its time, if any were asked for
     served: dict[str, int] | None = None  # pixels of ``spans`` that they gave a value, by quantity
     content: str = ""  # digest of what shaped the stored values
+    science_version: int = 1
+    plug_ins: list[str] | None = None  # the algorithms that ran besides the built-in ones
     simulated: bool = False
     kept: str | None = None  # why newer input has not been taken in
     tried: str | None = None  # digest of the files on offer when it was kept
 
 
-class ProductRecord(BaseModel):
-    """One step of a Level-3 store."""
-
-    revision: int
-    content: str
-
-
-class TotalsRecord(BaseModel):
-    """The month's step of the stores of offsets and totals."""
+class StepRecord(BaseModel):
+    """One step of a product."""
 
     revisions: dict[str, int] = {}  # by store
-    contents: dict[str, str] = {}  # digest of each platform's windows
+    sources: dict[str, str] = {}  # digest of the steps that it was built from, by platform or product
+    science_version: int = 1
+    simulated: bool = False
+
+    @property
+    def content(self) -> str:
+        return digest(self.sources.items())
+
+
+Record = WindowRecord | StepRecord
 
 
 class MonthRecord(BaseModel):
     level2: dict[str, dict[str, WindowRecord]] = {}  # by platform, then window
-    maps: dict[str, ProductRecord] = {}
-    totals: TotalsRecord = TotalsRecord()
+    products: dict[str, dict[str, StepRecord]] = {}  # by product, then step
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_first_release(cls, given: Any) -> Any:
+        """It kept its two products under ``maps`` and ``totals``."""
+        if not isinstance(given, dict) or not given.get("level2") or "maps" not in given:
+            return given
+        level2, maps = cls(level2=given["level2"]).level2, {}
+        for name, old in given["maps"].items():
+            records = {platform: windows[name] for platform, windows in level2.items() if name in windows}
+            if old["content"] == digest((platform, one.content) for platform, one in records.items() if one.scans):
+                sources = {platform: digest_of({name: one}) for platform, one in records.items()}
+                maps[name] = StepRecord(revisions={"merged_3h": old["revision"]}, sources=sources)
+        month = min(name for windows in level2.values() for name in windows)[:7]
+        totals = StepRecord(revisions=given["totals"]["revisions"], sources=given["totals"]["contents"])
+        return {"level2": level2, "products": {"merged_3h": maps, "monthly": {month: totals}}}
 
     def windows_with_scans(self, platform: str) -> dict[str, WindowRecord]:
         """In order of time."""
         return {name: record for name, record in sorted(self.level2.get(platform, {}).items()) if record.scans}
-
-    def windows_observed(self, platform: str) -> int:
-        """How many windows have a usable scan."""
-        return sum(bool(record.spans) for record in self.level2.get(platform, {}).values())
 
 
 class Unidentified(BaseModel):
@@ -128,6 +143,11 @@ class Ledger:
     def months(self) -> list[str]:
         """The months that have records, as ``YYYY-MM``."""
         return [name[:7] for name in storage.list_names(self.url) if re.fullmatch(r"\d{4}-\d\d\.json", name)]
+
+
+def digest_of(records: Mapping[str, Record]) -> str:
+    """A fingerprint of what some steps hold, given by name."""
+    return digest((name, one.content) for name, one in records.items() if isinstance(one, StepRecord) or one.scans)
 
 
 def digest(items: Iterable[object]) -> str:

@@ -11,26 +11,22 @@ from pydantic import BaseModel
 from rainlib.errors import StoreError
 from rainlib.io import storage
 from rainlib.io.resources import BY_DIGEST
-from rainlib.retrieval.registry import select_algorithms
+from rainlib.retrieval.registry import BEST_ESTIMATE_INPUTS, select_algorithms
 from rainlib.settings import Settings
-from rainlib.store.axis import MONTH, TimeAxis
+from rainlib.store.axis import STEPS, TimeAxis, Unit
 from rainlib.store.claim import Claim
 from rainlib.store.ledger import Document, Ledger
 from rainlib.store.steps import StepStore
-from rainlib.version import __version__
+from rainlib.version import SCIENCE_VERSION, __version__
 from rainlib.windows import label, parse_time, window_of
 
 FORMAT_VERSION = 1
-MERGED = "merged_3h"
-OFFSETS = "offsets"
-MONTHLY = "monthly"
-MONTH_PRODUCTS = (OFFSETS, MONTHLY)
-PRODUCTS = (MERGED, *MONTH_PRODUCTS)
 
 
 class Manifest(BaseModel):
     rainlib_format_version: int
     rainlib_version: str = ""
+    science_version: int = 1  # the newest that has written here
     origin: str = ""
     settings: dict[str, Any] = {}
     ancillary: bool = False  # whether its runs have ancillary input; the paths may change
@@ -40,10 +36,6 @@ class Manifest(BaseModel):
     @property
     def axis(self) -> TimeAxis:
         return TimeAxis(parse_time(self.origin))
-
-    @property
-    def month_axis(self) -> TimeAxis:
-        return TimeAxis(self.axis.origin.astype("datetime64[M]"), MONTH)
 
     @property
     def store_attrs(self) -> dict[str, Any]:
@@ -67,13 +59,20 @@ class Root:
     def level2(self, platform: str, manifest: Manifest) -> StepStore:
         return self.store(f"l2/{platform}", manifest)
 
-    def merged(self, manifest: Manifest) -> StepStore:
-        return self.store(MERGED, manifest)
-
-    def store(self, name: str, manifest: Manifest, read_only: bool = False) -> StepStore:
-        """One of ``PRODUCTS``, or ``l2/<platform>``. Under a claim, it can be written only while that stands."""
-        axis = manifest.month_axis if name in MONTH_PRODUCTS else manifest.axis
+    def store(self, name: str, manifest: Manifest, unit: Unit = "window", read_only: bool = False) -> StepStore:
+        """A product's store, or ``l2/<platform>``. Under a claim, it can be written only while that stands."""
+        axis = TimeAxis.of(manifest.axis.origin, unit)
         return StepStore(self.store_url(name), axis, read_only, self._claim.fence if self._claim else None)
+
+    def unit_of(self, name: str, manifest: Manifest) -> Unit:
+        """The unit of a store that exists, whether or not its product is installed."""
+        bounds = self.store(name, manifest, read_only=True).read(manifest.axis.origin, ["time_bounds"])["time_bounds"]
+        return next(unit for unit in STEPS if (TimeAxis.of(manifest.axis.origin, unit).edges(1) == bounds).all())
+
+    def stores(self) -> list[str]:
+        """The names of the stores that are there, Level 2 first."""
+        products = [name.removesuffix(".zarr") for name in storage.list_names(self.url) if name.endswith(".zarr")]
+        return [f"l2/{platform}" for platform in self.platforms()] + products
 
     def platforms(self) -> list[str]:
         """The platforms that have a Level-2 store."""
@@ -124,7 +123,7 @@ class Root:
 
     def _new_manifest(self, settings: Settings, first: np.datetime64) -> Manifest:
         # Stores first, then the manifest again: a run that is creating the root writes them in the other order.
-        has_stores = self.platforms() or {f"{name}.zarr" for name in PRODUCTS} & set(storage.list_names(self.url))
+        has_stores = any("revision" in storage.list_names(self.store_url(name)) for name in self.stores())
         if has_stores and (manifest := self.find()):
             return manifest
         if has_stores:
@@ -133,6 +132,7 @@ class Root:
         return Manifest(
             rainlib_format_version=FORMAT_VERSION,
             rainlib_version=__version__,
+            science_version=SCIENCE_VERSION,
             origin=str(window_of(parse_time(start) if start else first)),
             settings=value_settings(settings),
             ancillary=bool(settings.ancillary),
@@ -145,9 +145,11 @@ def check_format(url: str, version: int) -> None:
 
 
 def value_settings(settings: Settings) -> dict[str, Any]:
-    """The settings that shape stored values."""
+    """The settings that shape stored values. Algorithms that have no part in ``rain_rate`` may come and go."""
     values = settings.model_dump(mode="json", exclude=set(Settings.OPERATIONAL), context=BY_DIGEST)
-    return values | {"algorithms": list(select_algorithms(settings.algorithms))}
+    return values | {
+        "algorithms": [name for name in select_algorithms(settings.algorithms) if name in BEST_ESTIMATE_INPUTS]
+    }
 
 
 def value_attrs(settings: Settings) -> dict[str, Any]:

@@ -10,12 +10,8 @@ from typing import Any
 import numpy as np
 
 from rainlib.level3.grid import Grid
-from rainlib.level3.merged.merge import MAP_VARIABLES
-from rainlib.level3.monthly.boxes import LAT, LON, SUBSETS
-from rainlib.level3.monthly.month import MONTHLY_VARIABLES, OFFSET_VARIABLES
 from rainlib.level3.monthly.sums import sum_fields
 from rainlib.retrieval.registry import level2_variables
-from rainlib.retrieval.wilheit.curves import CHANNELS
 from rainlib.sensors import PLATFORMS, Platform
 from rainlib.settings import Settings
 from rainlib.store.packing import Packing, plan_packing
@@ -25,7 +21,10 @@ from rainlib.variables import Variable
 CHUNKS_PER_WINDOW = 8
 MAP_CHUNK_CELLS = 600
 PLATFORM_ROOM = 64  # as many as the map's ``source`` has bits
+UNUSED = "unused_"  # begins the name of a coordinate's place that a later release may assign
 NO_TIME = int(np.iinfo(np.int64).min)  # the bits of NaT
+
+Coords = Mapping[str, tuple[np.ndarray, Variable]]
 
 LATITUDE = Variable("latitude", "degrees_north", extra={"standard_name": "latitude"})
 LONGITUDE = Variable("longitude", "degrees_east", extra={"standard_name": "longitude"})
@@ -36,9 +35,6 @@ SCAN_TIME = Variable(
     NO_TIME,
     {"standard_name": "time", "calendar": "proleptic_gregorian"},
 )
-WINDOWS_OBSERVED = Variable("three-hour windows of the month in which the platform has usable scans", "1", "int16", -1)
-OBSERVED_FRACTION = Variable("share of the month's three-hour windows in which the platform has usable scans", "1")
-_BOXES = {"lat": (LAT, LATITUDE), "lon": (LON, LONGITUDE)}
 
 
 @dataclass(frozen=True)
@@ -56,7 +52,7 @@ class Schema:
     chunks: Mapping[str, int]
     fields: Mapping[str, Field]
     attrs: Mapping[str, Any]
-    coords: Mapping[str, tuple[np.ndarray, Variable]] = field(default_factory=dict)
+    coords: Coords = field(default_factory=dict)
     sharded: bool = True  # whether the chunks of a step share one object
     sums: Packing | None = None  # what each step keeps for its month
 
@@ -82,37 +78,20 @@ def level2_schema(platform: Platform, settings: Settings) -> Schema:
     )
 
 
-def map_schema(settings: Settings) -> Schema:
-    grid = Grid(settings.map.resolution, settings.map.max_latitude)
+def grid_schema(title: str, grid: Grid, variables: Mapping[str, Variable]) -> Schema:
+    """Of a store of maps."""
     return Schema(
         sizes=dict(zip(("lat", "lon"), grid.shape, strict=True)),
         chunks={"lat": MAP_CHUNK_CELLS, "lon": MAP_CHUNK_CELLS},
-        fields={name: Field(variable, ("lat", "lon")) for name, variable in MAP_VARIABLES.items()},
-        attrs={"title": "Three-hourly rain merged from all platforms"},
+        fields={name: Field(variable, ("lat", "lon")) for name, variable in variables.items()},
+        attrs={"title": title},
         coords={"lat": (grid.lat, LATITUDE), "lon": (grid.lon, LONGITUDE)},
     )
 
 
-def offsets_schema() -> Schema:
-    coords = {
-        "subset": (np.array(SUBSETS, object), Variable("subset of the month's observations")),
-        "channel": (np.array(CHANNELS, object), Variable("channel, by frequency in GHz and polarisation")),
-        **_BOXES,
-    }
-    fields = {name: Field(variable, ("platform", *coords)) for name, variable in OFFSET_VARIABLES.items()}
-    return _month_schema("Monthly offsets of each channel's rain rate over ocean", fields, coords)
-
-
-def monthly_schema() -> Schema:
-    fields = {name: Field(variable, ("platform", *_BOXES)) for name, variable in MONTHLY_VARIABLES.items()}
-    fields["windows_observed"] = Field(WINDOWS_OBSERVED, ("platform",))
-    fields["observed_fraction"] = Field(OBSERVED_FRACTION, ("platform",))
-    return _month_schema("Monthly rain of each platform", fields, _BOXES)
-
-
-def _month_schema(title: str, fields: Mapping[str, Field], coords: Mapping[str, tuple[np.ndarray, Variable]]) -> Schema:
-    """Each platform has objects of its own, so an absent one has none."""
-    names = np.array([f"unused_{index}" for index in range(PLATFORM_ROOM)], object)
+def platform_schema(title: str, fields: Mapping[str, Field], coords: Coords) -> Schema:
+    """Of a store in which each platform has objects of its own, so that an absent one has none."""
+    names = np.array([f"{UNUSED}{index}" for index in range(PLATFORM_ROOM)], object)
     for platform in PLATFORMS.values():
         names[platform.index] = platform.name
     coords = {"platform": (names, Variable("satellite and instrument")), **coords}

@@ -19,7 +19,7 @@ from rainlib.store import layout
 from rainlib.store.axis import TimeAxis
 from rainlib.store.fence import Fence
 from rainlib.store.packing import pack, unpack
-from rainlib.store.schema import Schema
+from rainlib.store.schema import UNUSED, Schema
 
 T = TypeVar("T")
 
@@ -78,20 +78,32 @@ class StepStore:
 
         return self._retry(read)
 
+    def science_versions(self) -> np.ndarray:
+        """Of each step; 0 if it was never written. Steps from before the variable existed have the first."""
+        stored = np.asarray(self.read_array("science_version")) if "science_version" in self.group else 0
+        return np.where((stored == 0) & self.markers().complete, 1, stored).astype(np.int16)
+
     def prepare(self, schema: Schema, attrs: Mapping[str, Any], last: np.datetime64) -> None:
-        """Create the store if need be, and let its axis reach ``last``."""
+        """Create the store or give it what it lacks of the schema, and let its axis reach ``last``."""
         self._change(partial(self._prepare, schema, attrs, self.axis.index(last) + 1))
         self._group = None
+        for dim, (names, _) in schema.coords.items():
+            if names.dtype == object:
+                self._assign_names(dim, names)
 
     def _prepare(self, schema: Schema, attrs: Mapping[str, Any], length: int) -> None:
         group = self._open(read_only=True)
         if group is not None and "rainlib_format_version" not in group.attrs:
             raise StoreError(f"{self.url} holds a Zarr store that rainlib did not write; choose another root")
         if group is None or group.metadata.consolidated_metadata is None:
-            self._create(layout.blank_store(schema, attrs, self.axis, length))
-        elif _array(group, "time").shape[0] < length:
-            self._group = None
+            return self._create(layout.blank_store(schema, attrs, self.axis, length))
+        self._group, before = None, _array(group, "time").shape[0]
+        if before < length:
             layout.lengthen(self.group, self.axis, length)
+        if layout.add_missing(self.group, schema, max(before, length)) or before < length:
+            if "science_version" not in group:
+                written = np.asarray(_array(group, "revision")[:]) > 0
+                zarr.open_array(self.group.store, path="science_version")[:before] = written
             layout.consolidate(self.group)
 
     def _create(self, objects: dict[str, bytes]) -> None:
@@ -101,11 +113,12 @@ class StepStore:
             list(pool.map(WithAccess(lambda key: storage.write_bytes(f"{self.url}/{key}", objects[key])), objects))
         storage.write_bytes(f"{self.url}/zarr.json", metadata)
 
-    def name(self, dim: str, names: Mapping[int, str]) -> None:
-        """Make sure that these places of a coordinate have these names, and leave the others."""
-        stored = np.asarray(self._retry(lambda: _array(self.group, dim)[:]))
-        if any(stored[index] != name for index, name in names.items()):
-            self._put(dim, slice(None), np.array([names.get(i, old) for i, old in enumerate(stored)], object))
+    def _assign_names(self, dim: str, names: np.ndarray) -> None:
+        """Name the places of a coordinate that were free when the store was made."""
+        stored = self.read_array(dim).tolist()
+        wanted = [old if new.startswith(UNUSED) else new for old, new in zip(stored, names, strict=True)]
+        if wanted != stored:
+            self._put(dim, slice(None), np.array(wanted, object))
 
     def begin(self, times: Iterable[np.datetime64]) -> Markers:
         """Tell readers that these steps are about to change. They rely on ``complete`` being cleared first."""
@@ -117,32 +130,31 @@ class StepStore:
         self._put("revision", slice(None), markers.revision)
         return markers
 
-    def finish(self, times: Iterable[np.datetime64]) -> None:
-        """Tell readers that these steps are whole."""
-        complete = self.markers().complete
-        complete[[self.axis.index(time) for time in times]] = True
-        self._put("complete", slice(None), complete)
+    def finish(self, versions: Mapping[np.datetime64, int]) -> None:
+        """Tell readers that the steps at these times are whole, and which science version made each."""
+        indices = [self.axis.index(time) for time in versions]
+        for name, new in (("science_version", list(versions.values())), ("complete", True)):
+            values = self.read_array(name)
+            values[indices] = new
+            self._put(name, slice(None), values)
 
     def mark_simulated(self) -> None:
         self._group = None
         if not self.group.attrs.get("simulated"):
             self._change(lambda: self.group.update_attributes({"simulated": 1}))
 
-    def write(self, time: np.datetime64, values: Mapping[str, np.ndarray], blank: bool = False) -> None:
-        """Replace a step. Values shorter than the first dimension are padded, unless the step is still ``blank``."""
+    def write(
+        self, time: np.datetime64, values: Mapping[str, np.ndarray], place: int | None = None, blank: bool = False
+    ) -> None:
+        """Replace a step, or one place of its first dimension. Short values are padded unless the step is ``blank``."""
         index = self.axis.index(time)
         for name, value in values.items():
             array = _array(self.group, name)
-            if not blank and len(value) < array.shape[1]:
-                padding = np.full((array.shape[1] - len(value), *value.shape[1:]), array.fill_value, value.dtype)
-                value = np.concatenate([value, padding])
+            if place is None and not blank and len(value) < array.shape[1]:
+                padding = np.full((array.shape[1] - len(value), *value.shape[1:]), array.fill_value, array.dtype)
+                value = np.concatenate([value, padding]) if len(value) else padding
             if len(value):
-                self._put(name, (index, slice(len(value))), value)
-
-    def write_part(self, time: np.datetime64, place: int, values: Mapping[str, np.ndarray]) -> None:
-        """Replace one place of a step's first dimension."""
-        for name, value in values.items():
-            self._put(name, (self.axis.index(time), place), value)
+                self._put(name, (index, slice(len(value)) if place is None else place), value)
 
     def write_sums(self, time: np.datetime64, sums: Mapping[str, np.ndarray]) -> None:
         """Replace a step's sums. They are one object, so a reader gets the old or the new and never a mixture."""
@@ -161,6 +173,15 @@ class StepStore:
         return {
             name: np.asarray(self._retry(partial(_array(self.group, name).__getitem__, selection))) for name in names
         }
+
+    @property
+    def fields(self) -> list[str]:
+        """The names of the variables that have values at each step."""
+        arrays = ((name, layout.dimensions(array)) for name, array in self.group.arrays())
+        return [name for name, dims in arrays if dims[0] == "time" and name not in layout.AXIS_ARRAYS]
+
+    def read_array(self, name: str) -> np.ndarray:
+        return np.asarray(self._retry(partial(_array(self.group, name).__getitem__, slice(None))))
 
     @property
     def group(self) -> zarr.Group:

@@ -41,7 +41,7 @@ def rewrite(store, value):
     store.begin([TIME])
     store.write(TIME, {"rain_rate": np.float32([value, -1])})
     store.write(TIME, {"rain_rate": np.float32([value, value])})
-    store.finish([TIME])
+    store.finish({TIME: 1})
 
 
 def test_no_interleaving_passes_a_half_written_step(store, read_whole, monkeypatch):

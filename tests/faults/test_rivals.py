@@ -51,7 +51,7 @@ def test_a_task_of_a_stalled_run_cannot_undo_the_next_run(run, case, tmp_path, s
 def test_a_task_cannot_write_once_its_run_was_interrupted(root, short_lease):
     place = Root(root)
     with pytest.raises(KeyboardInterrupt), place.claim(0):
-        store = pickle.loads(pickle.dumps(place.merged(place.open())))
+        store = pickle.loads(pickle.dumps(place.store("merged_3h", place.open())))
         values = store.read(WINDOW, ["rain_rate"])
         store.write(WINDOW, values)
         raise KeyboardInterrupt

@@ -5,7 +5,7 @@ import time
 
 import pytest
 
-from rainlib.errors import DeniedError
+from rainlib.errors import AccessError, DeniedError
 from rainlib.io import access
 from rainlib.pipeline import level2
 from rainlib.settings import Settings
@@ -67,18 +67,18 @@ def test_a_marker_that_cannot_be_cleared_stops_the_rewrite(s3, bucket, case, pro
     manifest = Root(case.before).open()
     proxy.fault = lambda method, path: "denied" if method == "DELETE" else None
     with access.using(Settings.load(out=bucket, **proxy.settings)), pytest.raises(DeniedError):
-        Root(bucket).merged(manifest).begin([manifest.axis.origin])
+        Root(bucket).store("merged_3h", manifest).begin([manifest.axis.origin])
     assert open_store(bucket)["revision"].values.tolist() == [1]
 
 
 def test_a_half_written_window_is_not_marked_whole_when_its_second_attempt_cannot_read(run, case, root, monkeypatch):
     process = level2._process
 
-    def die_and_return(job, inputs, task):
+    def die_and_return(job, window, record, task):
         if task.store is None or not job.whole:
-            return process(job, inputs, task)
+            return process(job, window, record, task)
         task.store.write(job.window, {"rain_rate": task.store.read(job.window, ["rain_rate"])["rain_rate"] + 1})
-        return level2.Outcome(job.platform, job.window, "unread", job.previous, "the source is out of reach")
+        return level2.Outcome(job.platform, job.window, "unread", job.previous, AccessError("the source is out of reach"))
 
     with monkeypatch.context() as patch:
         patch.setattr(level2, "_process", die_and_return)

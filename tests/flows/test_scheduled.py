@@ -13,6 +13,7 @@ from flows.credentials import using_blocks
 from flows.scheduled import backfill, monthly, update
 from rainlib.errors import AccessError, BusyError, DeniedError, MissingError, RainlibError, StoreError, UsageError
 from rainlib.io import access, storage
+from rainlib.io.faults import may_pass
 from rainlib.pipeline.periods import Bookmark, batches
 from rainlib.pipeline.report import Summary
 from rainlib.settings import Settings
@@ -124,10 +125,12 @@ def test_which_faults_pass():
 
     with pytest.raises(AccessError) as caught:
         storage.with_retries(reset, "file", attempts=1)
-    assert attempts.is_passing(caught.value)
-    assert attempts.is_passing(attempts.UnfinishedError(str(caught.value)))
-    lasting = (UsageError(), StoreError(), MissingError(), KeyError(), attempts.UnfinishedError("a: access was denied"))
-    assert not any(map(attempts.is_passing, lasting))
+    assert may_pass(caught.value)
+    assert not any(map(may_pass, (UsageError(), StoreError(), MissingError(), KeyError())))
+    for error, passes in {caught.value: True, DeniedError("no"): False, AccessError("access was denied.h5"): True}.items():
+        summary = Summary(out="root")
+        summary.add_error(error)
+        assert (summary.errors, summary.worth_retrying) == ([str(error)], passes)
 
 
 def test_keys_come_from_a_block_and_are_never_shown(server):

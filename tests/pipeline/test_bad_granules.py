@@ -27,4 +27,4 @@ def test_each_bad_granule_is_named_with_its_cause_and_the_rest_completes(run, so
         assert cause in summary.rejected[str(path)]
     month = Root(str(root)).ledger.month("2005-07").load()
     assert [window.scans for window in month.level2["trmm_tmi"].values()] == [4]
-    assert list(month.maps) == ["2005-07-25T00"]
+    assert list(month.products["merged_3h"]) == ["2005-07-25T00"]

@@ -136,7 +136,7 @@ def test_a_late_granule_redoes_only_its_own_month_and_platform_without_the_other
 
 
 def test_a_month_whose_markers_are_out_of_step_is_redone_by_a_run_over_part_of_it(run, built, root, existing):
-    store = Root(root).store("offsets", Root(root).open())
+    store = Root(root).store("offsets", Root(root).open(), "month")
     store.begin([np.datetime64("2005-07")])
     shutil.rmtree(root / "offsets.zarr/sample_count/c/0")
     assert read_status(root).stores["offsets"].interrupted == [("2005-07", "2005-07")]

@@ -11,10 +11,12 @@ from infra.freeze_root import MAP, fingerprints
 from rainlib.pipeline.opening import open_product, read_month_sums
 from rainlib.pipeline.run import process
 from rainlib.pipeline.status import read_status
+from rainlib.store.copy.root import copy_root
+from rainlib.version import SCIENCE_VERSION
 from rainlib.settings import Settings
 from tests.support.frozen import thaw
 from tests.support.granules import write_granule
-from tests.support.roots import open_store, store_names
+from tests.support.roots import assert_same_stores, open_store, store_names
 
 STORES = ["merged_3h", "monthly", "offsets", "l2/noaa15_amsub", "l2/trmm_tmi"]
 
@@ -53,6 +55,23 @@ def test_a_run_extends_it_and_leaves_its_windows(root, tmp_path, scheduler):
         np.testing.assert_array_equal(store["rain_rate"][:2], old)
         assert store["rain_rate"][2].max() > 0
     assert open_store(root, "monthly")["windows_observed"].sel(platform="trmm_tmi").item() == 3
+    assert open_store(root)["science_version"].values.tolist() == [1, 1, SCIENCE_VERSION]
+    assert open_store(root, "monthly")["science_version"].values.tolist() == [1]
+    copy_root(root, tmp_path / "copy")
+    assert_same_stores(root, tmp_path / "copy")
+
+
+def test_it_is_copied_as_it_is(root, tmp_path):
+    copy_root(root, tmp_path / "copy")
+    assert fingerprints(tmp_path / "copy") == fingerprints(root)
+    assert read_status(tmp_path / "copy").stores["merged_3h"].science_versions == {1: [("2005-07-25T00", "2005-07-25T03")]}
+
+
+def test_its_ledger_leaves_nothing_due(root, tmp_path, scheduler):
+    (tmp_path / "in").mkdir()
+    settings = Settings.load(sources=tmp_path / "in", out=root, scheduler=scheduler, map=MAP, products="merged_3h,monthly")
+    summary = process(settings, may_be_empty=True)
+    assert (summary.windows, summary.maps, summary.months, summary.errors) == (0, 0, 0, [])
 
 
 @pytest.mark.parametrize("name", ["merged_3h", "l2/noaa15_amsub"])

@@ -16,7 +16,8 @@ from rainlib.sensors import PLATFORMS
 from rainlib.settings import Settings
 from rainlib.store.ledger import FileRecord, InputRecord, MonthRecord, Unidentified, WindowRecord
 from rainlib.store.root import Root
-from rainlib.store.schema import level2_schema, map_schema
+from rainlib.store.schema import level2_schema
+from rainlib.pipeline.products.merged import map_schema
 
 SETTINGS = Settings.load(map={"resolution": 5})
 
@@ -27,11 +28,11 @@ def build(url):
     manifest = root.admit(SETTINGS, np.datetime64("2005-07-25T00:00:00"))
     root.manifest.save(manifest)
     times = [manifest.axis.time(index) for index in (1, 4, 5)]
-    store = root.merged(manifest)
+    store = root.store("merged_3h", manifest)
     store.prepare(map_schema(SETTINGS), manifest.store_attrs, times[-1])
     store.begin(times)
     store.write(times[0], {"rain_rate": np.full((24, 72), 2, np.float32)})
-    store.finish(times[:2])
+    store.finish(dict.fromkeys(times[:2], 1))
     return root
 
 

@@ -67,12 +67,12 @@ def test_plain_xarray_tells_zero_from_unwritten(store):
 def test_markers_follow_rewrites_and_survive_lengthening(store):
     assert state(store.url) == ([False, False], [0, 0])
     store.begin([AXIS.time(0), AXIS.time(1)])
-    store.finish([AXIS.time(0), AXIS.time(1)])
+    store.finish({AXIS.time(0): 1, AXIS.time(1): 1})
     store.begin([AXIS.time(1)])
     assert state(store.url) == ([True, False], [1, 2])
     store.prepare(SCHEMA, ATTRS, AXIS.time(2))
     store.prepare(SCHEMA, ATTRS, AXIS.time(0))
-    store.finish([AXIS.time(1)])
+    store.finish({AXIS.time(1): 1})
     store.mark_simulated()
     assert state(store.url) == ([True, True, False], [1, 2, 0])
     assert xr.open_zarr(store.url, chunks=None).attrs["simulated"] == 1

@@ -4,7 +4,7 @@ import numpy as np
 
 from rainlib.settings import Settings
 from rainlib.store.root import Root
-from rainlib.store.schema import map_schema
+from rainlib.pipeline.products.merged import map_schema
 
 ORIGIN, LAST = np.datetime64("2000-01-01T00:00:00"), np.datetime64("2009-12-31T21:00:00")
 YEAR = ["2008-04-01", "2009-03-31"]  # it lies in three chunks of the series layout, the most that a year can
@@ -15,12 +15,12 @@ def write_decade(url, resolution):
     settings, root, random = Settings.load(map={"resolution": resolution}), Root(url), np.random.default_rng(0)
     manifest, schema = root.admit(settings, ORIGIN), map_schema(settings)
     root.manifest.save(manifest)
-    store, shape = root.merged(manifest), tuple(schema.sizes.values())
+    store, shape = root.store("merged_3h", manifest), tuple(schema.sizes.values())
     store.prepare(schema, manifest.store_attrs, LAST)
     store.begin(WRITTEN)
     for time in WRITTEN:
         store.write(time, {"rain_rate": random.random(shape, np.float32) * (random.random(shape) < 0.08)})
-    store.finish(WRITTEN)
+    store.finish(dict.fromkeys(WRITTEN, 1))
 
 
 def addresses(url, proxy):

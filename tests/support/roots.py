@@ -28,7 +28,7 @@ def changed_steps(before, after):
     for path in changed(before, after):
         store, _, inside = path.partition(".zarr/")
         variable, _, chunk = inside.partition("/c/")
-        if chunk and variable not in ("time", "time_bounds", "complete", "revision") and "/" in chunk:
+        if chunk and variable not in ("time", "time_bounds", "complete", "revision", "science_version") and "/" in chunk:
             steps.setdefault(store, set()).add(int(chunk.partition("/")[0]))
     return steps
 

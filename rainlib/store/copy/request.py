@@ -55,9 +55,12 @@ class Request:
             raise UsageError(f"origin: {label(self.origin)} is later than {label(first)}; use --start to cut a period")
         return first if self.origin is None else self.origin
 
-    def has_window(self, name: str) -> bool:
-        window = np.datetime64(name, "s")
-        return bool((self.start is None or window >= self.start) and (self.end is None or window < self.end))
+    def has_step(self, name: str) -> bool:
+        """Whether the period overlaps the hour, day or month of this name."""
+        time = np.datetime64(name)
+        return bool(
+            (self.start is None or time >= self.start.astype(time.dtype)) and (self.end is None or time < self.end)
+        )
 
     def steps(self, axis: TimeAxis, length: int) -> np.ndarray:
         """The indices of the steps that overlap the period."""

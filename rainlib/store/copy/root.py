@@ -16,7 +16,7 @@ from rainlib.settings import Settings
 from rainlib.store.copy.request import Request
 from rainlib.store.copy.store import StoreCopy, names_under
 from rainlib.store.ledger import digest
-from rainlib.store.root import MERGED, PRODUCTS, Manifest, Root
+from rainlib.store.root import Manifest, Root
 from rainlib.windows import TimeLike
 
 log = logging.getLogger(__name__)
@@ -71,20 +71,21 @@ def _copy(source: Root, target: Root, request: Request) -> Copied:
             if not copy.is_empty:
                 log.info("Copying %s", name)
                 claim.check()
-                copied.whole[name], copied.interrupted[name] = copy.run(attrs, request.series and name == MERGED)
+                copied.whole[name], copied.interrupted[name] = copy.run(attrs)
         claim.check()
         target.manifest.save(new)
     return copied
 
 
 def _stores(source: Root, target: Root, old: Manifest, new: Manifest, request: Request) -> dict[str, StoreCopy]:
-    level2 = [] if request.series else [f"l2/{platform}" for platform in source.platforms()]
-    stores = {name: source.store(name, old, read_only=True) for name in (*level2, *PRODUCTS)}
-    return {
-        name: StoreCopy(store, target.store(name, new), request, markers)
-        for name, store in stores.items()
-        if (markers := store.markers()).complete.size
-    }
+    copies = {}
+    for name in source.stores():
+        markers = source.store(name, old).markers()
+        if markers.complete.size and not (request.series and name.startswith("l2/")):
+            unit = source.unit_of(name, old)
+            stores = source.store(name, old, unit, read_only=True), target.store(name, new, unit)
+            copies[name] = StoreCopy(*stores, request, markers)
+    return copies
 
 
 def _check_source(source: Root, manifest: Manifest, request: Request) -> None:
@@ -114,7 +115,7 @@ def _place(url: str) -> str:
 
 def _remove_stores(root: Root) -> None:
     """Those of an interrupted copy, whose source may have changed since."""
-    for name in (*(f"l2/{platform}" for platform in root.platforms()), *PRODUCTS):
+    for name in root.stores():
         url = root.store_url(name)
         fs, path = storage.filesystem(url)
         storage.remove(f"{url}/zarr.json")
@@ -130,8 +131,9 @@ def _copy_ledger(source: Root, target: Root, request: Request) -> None:
         return
     for month in source.ledger.months():
         record = source.ledger.month(month).load()
-        record.maps = {name: entry for name, entry in record.maps.items() if request.has_window(name)}
         for platform, windows in record.level2.items():
-            record.level2[platform] = {name: entry for name, entry in windows.items() if request.has_window(name)}
+            record.level2[platform] = {name: entry for name, entry in windows.items() if request.has_step(name)}
+        for product, steps in record.products.items():
+            record.products[product] = {name: entry for name, entry in steps.items() if request.has_step(name)}
         if any(record.level2.values()):
             target.ledger.month(month).save(record)

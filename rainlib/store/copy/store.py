@@ -16,11 +16,11 @@ from rainlib.io.access import WithAccess
 from rainlib.store import layout
 from rainlib.store.copy.request import Request, cells_in
 from rainlib.store.copy.series import series_chunks, tiles
+from rainlib.store.layout import AXIS_ARRAYS
 from rainlib.store.steps import Markers, StepStore
 
 THREADS = 8  # each holds one object, or one step of one variable
 AT_ONCE = 256  # steps handed to the threads
-AXIS_ARRAYS = ("time", "time_bounds", "complete", "revision")
 
 
 def names_under(url: str) -> list[str]:
@@ -49,11 +49,12 @@ class StoreCopy:
     def is_empty(self) -> bool:
         return not (self.steps.size and all(indices.size for indices in self.cells.values()))
 
-    def run(self, attrs: Mapping[str, Any], series: bool) -> tuple[int, int]:
+    def run(self, attrs: Mapping[str, Any]) -> tuple[int, int]:
         """Returns how many steps are whole in the copy, and how many were begun and are not."""
         begun = self.markers.revision > 0
         whole = self._still_whole()  # read again, since ``complete`` must be seen after ``revision``
         wanted = self.steps[(whole if self.request.excerpt else begun)[self.steps]].tolist()
+        series = self.request.series and all(self._dims(name) == ("time", "lat", "lon") for name in self.fields)
         self._create(attrs, series)
         if series:
             self._lay_out_series(wanted)
@@ -83,6 +84,8 @@ class StoreCopy:
             arrays[name].with_config({"write_empty_chunks": True})[:] = values
         layout.write_axis(arrays, self.target.axis, 0, length)
         arrays["revision"][int(self.steps[0]) + self.shift :] = self.markers.revision[self.steps]
+        if "science_version" in arrays:
+            arrays["science_version"][int(self.steps[0]) + self.shift :] = self._read("science_version")[self.steps]
         layout.consolidate(group)
         for key in sorted(objects, key=lambda key: key == "zarr.json"):  # which makes the store exist
             storage.write_bytes(f"{self.target.url}/{key}", objects[key].to_bytes())

@@ -120,14 +120,14 @@ def test_the_series_layout_holds_the_same_maps(root, dest, tmp_path, monkeypatch
 
 def test_steps_that_are_being_written_are_not_taken_for_whole(root, run, dest, tmp_path, monkeypatch):
     live = Root(shutil.copytree(root, tmp_path / "live"))
-    maps, copy_objects = live.merged(live.open()), StoreCopy._copy_objects
+    maps, copy_objects = live.store("merged_3h", live.open()), StoreCopy._copy_objects
     maps.begin([FIRST])
 
     def rewrite_meanwhile(self, name, index):
         if (self.source.url, name, index) == (maps.url, "rain_rate", 2):
             maps.begin([SECOND])
             maps.write(SECOND, {"rain_rate": np.full((60, 180), 99, np.float32)})
-            maps.finish([SECOND])
+            maps.finish({SECOND: 1})
         copy_objects(self, name, index)
 
     monkeypatch.setattr(StoreCopy, "_copy_objects", rewrite_meanwhile)
