@@ -36,10 +36,10 @@ class LogLines:
 
 
 class FlowMonitor(Monitor):
-    """Makes each stage a Prefect task. Progress goes to ``report``, or else to ``progress_report`` or the log."""
+    """Makes each stage a Prefect task. Progress goes to ``progress_report``, or else to the log."""
 
-    def __init__(self, report: Report | None = None) -> None:
-        self._report = report or progress_report.get() or LogLines()
+    def __init__(self) -> None:
+        self._report = progress_report.get() or LogLines()
 
     def stage(self, name: str, work: Callable[[], T]) -> T:
         @task(name="stage", task_run_name=name, cache_policy=NO_CACHE, persist_result=False)

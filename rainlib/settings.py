@@ -15,9 +15,9 @@ from rainlib.errors import InputError, UsageError
 from rainlib.io import access
 from rainlib.io.access import AccessSettings
 from rainlib.io.resources import ParsedBy, Resource
+from rainlib.io.text import decode_text
 from rainlib.io.urls import URL_PASSWORD, is_signed
 from rainlib.sensors import get_platform
-from rainlib.io.text import decode_text
 from rainlib.windows import parse_time
 
 _ACCESS = ("source_access", "out_access")

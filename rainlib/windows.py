@@ -59,7 +59,9 @@ def windows_between(start: np.datetime64, end: np.datetime64) -> np.ndarray:
 
 
 def windows_in_month(month: TimeLike) -> int:
-    start, end = (parse_time(month).astype("datetime64[M]") + np.arange(2).astype("timedelta64[M]")).astype("datetime64[s]")
+    start, end = (parse_time(month).astype("datetime64[M]") + np.arange(2).astype("timedelta64[M]")).astype(
+        "datetime64[s]"
+    )
     return int((end - start) // WINDOW)
 
 

@@ -15,8 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from rainlib.io.folders import cache_folder
-from rainlib.io.locks import lock_if_possible
+from rainlib.io.folders import cache_folder, lock_if_possible
 from rainlib.version import __version__
 
 Arrays = dict[str, np.ndarray]

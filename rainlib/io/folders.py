@@ -4,6 +4,8 @@ import os
 import stat
 import sys
 import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 PRIVATE_MODE = 0o700
@@ -64,3 +66,14 @@ def _is_writable(folder: Path) -> bool:
     except OSError:
         return False
     return True
+
+
+@contextmanager
+def lock_if_possible(path: Path, longest_wait_s: float) -> Iterator[None]:
+    """Go on without the lock if the wait runs out or the file system has none. Only for work that is safe to repeat."""
+    from filelock import FileLock  # not at the top, which `import rainlib` runs
+
+    with ExitStack() as stack:
+        with suppress(OSError, NotImplementedError):
+            stack.enter_context(FileLock(path, timeout=longest_wait_s))
+        yield

@@ -6,8 +6,7 @@ from typing import Any
 
 import numba
 
-from rainlib.io.folders import cache_folder
-from rainlib.io.locks import lock_if_possible
+from rainlib.io.folders import cache_folder, lock_if_possible
 
 LONGEST_WAIT_S = 120.0  # for another process's compilation; after it the kernel is compiled here as well
 

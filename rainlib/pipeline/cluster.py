@@ -12,7 +12,7 @@ from typing import Any, Self, TypeVar
 import distributed
 from distributed.protocol.pickle import dumps
 
-from rainlib.errors import AccessError, RainlibError
+from rainlib.errors import LastingError, RainlibError
 from rainlib.io.access import WithAccess
 from rainlib.pipeline.connect import connect
 from rainlib.pipeline.worker_check import gate, landmark
@@ -148,7 +148,7 @@ class Cluster:
             if self.client.nthreads():
                 staffed = time.monotonic()
             elif time.monotonic() - staffed > patience:
-                raise AccessError(f"the Dask cluster has had no worker for {patience:g} s (cluster.wait_seconds)")
+                raise LastingError(f"the Dask cluster has had no worker for {patience:g} s (cluster.wait_seconds)")
 
     def _result(self, future: distributed.Future) -> Any:
         problem, result = future.result()

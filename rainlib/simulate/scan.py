@@ -32,9 +32,6 @@ class Pointing:
     scan_time: np.ndarray
 
 
-View = Pointing
-
-
 @dataclass(frozen=True)
 class Feed:
     """How a group samples. Groups with equal feeds see the same places."""

@@ -78,7 +78,9 @@ def test_a_half_written_window_is_not_marked_whole_when_its_second_attempt_canno
         if task.store is None or not job.whole:
             return process(job, window, record, task)
         task.store.write(job.window, {"rain_rate": task.store.read(job.window, ["rain_rate"])["rain_rate"] + 1})
-        return level2.Outcome(job.platform, job.window, "unread", job.previous, AccessError("the source is out of reach"))
+        return level2.Outcome(
+            job.platform, job.window, "unread", job.previous, AccessError("the source is out of reach")
+        )
 
     with monkeypatch.context() as patch:
         patch.setattr(level2, "_process", die_and_return)

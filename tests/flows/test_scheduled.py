@@ -127,7 +127,11 @@ def test_which_faults_pass():
         storage.with_retries(reset, "file", attempts=1)
     assert may_pass(caught.value)
     assert not any(map(may_pass, (UsageError(), StoreError(), MissingError(), KeyError())))
-    for error, passes in {caught.value: True, DeniedError("no"): False, AccessError("access was denied.h5"): True}.items():
+    for error, passes in {
+        caught.value: True,
+        DeniedError("no"): False,
+        AccessError("access was denied.h5"): True,
+    }.items():
         summary = Summary(out="root")
         summary.add_error(error)
         assert (summary.errors, summary.worth_retrying) == ([str(error)], passes)

@@ -17,7 +17,7 @@ from rainlib.sensors import get_instrument
 from rainlib.settings import Settings
 from rainlib.simulate import weather
 from rainlib.simulate.observe import observe
-from rainlib.simulate.scan import View
+from rainlib.simulate.scan import Pointing
 from rainlib.swath import make_swath
 
 TIME = np.datetime64("2005-07-25T00:02")
@@ -32,7 +32,7 @@ def simulated(sensor, sky, lat=8.0, lon=160.0):
     """A table of pixels in the Pacific, and their true rain."""
     instrument = get_instrument(sensor)
     view = np.array(np.broadcast_arrays(np.ravel(lat), np.ravel(lon), instrument.incidence_deg, 0), np.float32)
-    (tb,), rain = observe(sky, instrument, [View(instrument.channel_names, *view[:, None], np.array([TIME]))])
+    (tb,), rain = observe(sky, instrument, [Pointing(instrument.channel_names, *view[:, None], np.array([TIME]))])
     times = np.full(rain.size, TIME)
     swath = make_swath(instrument, tb=tb[0][:, None], lat=view[0][:, None], lon=view[1][:, None], scan_time=times)
     return swath.assign_attrs(layout="table"), rain[0]

@@ -9,7 +9,7 @@ from rainlib.retrieval.level2 import retrieve_swath
 from rainlib.sensors import get_instrument
 from rainlib.settings import Settings
 from rainlib.simulate.observe import observe
-from rainlib.simulate.scan import View
+from rainlib.simulate.scan import Pointing
 from rainlib.simulate.weather import Weather
 from rainlib.swath import make_swath
 
@@ -23,7 +23,7 @@ def seen(sensor, angle, seed=0):
     instrument = get_instrument(sensor)
     time = np.datetime64("2005-07-25T00:00:30") + np.arange(len(LAT)) * np.timedelta64(2, "s")
     planes = np.array(np.broadcast_arrays(LAT, LON, angle, 90), np.float32)
-    (tb,), rain = observe(Weather(seed), instrument, [View(instrument.channel_names, *planes, time)])
+    (tb,), rain = observe(Weather(seed), instrument, [Pointing(instrument.channel_names, *planes, time)])
     return make_swath(instrument, tb=tb, lat=LAT, lon=LON, scan_time=time, incidence_angle=planes[2]), rain
 
 

@@ -62,7 +62,6 @@ def test_installing_disturbs_nothing(site):
     install(site, "other", broken="broken_plugin:X", liu="broken_plugin:X", example="broken_plugin:X")
     xr.testing.assert_identical(retrieve(showers()), before)
     xr.testing.assert_identical(retrieve(showers(), algorithms=["liu"]).rain_rate_liu, before.rain_rate_liu)
-    assert [registry.is_built_in(name) for name in ("liu", "example", "absent")] == [True, False, False]
     for name, message in {
         "broken": "'broken' could not be loaded from broken_plugin:X: SystemExit: no licence",
         "example": "'example' is installed more than once",

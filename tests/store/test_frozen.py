@@ -11,9 +11,9 @@ from infra.freeze_root import MAP, fingerprints
 from rainlib.pipeline.opening import open_product, read_month_sums
 from rainlib.pipeline.run import process
 from rainlib.pipeline.status import read_status
+from rainlib.settings import Settings
 from rainlib.store.copy.root import copy_root
 from rainlib.version import SCIENCE_VERSION
-from rainlib.settings import Settings
 from tests.support.frozen import thaw
 from tests.support.granules import write_granule
 from tests.support.roots import assert_same_stores, open_store, store_names
@@ -64,12 +64,16 @@ def test_a_run_extends_it_and_leaves_its_windows(root, tmp_path, scheduler):
 def test_it_is_copied_as_it_is(root, tmp_path):
     copy_root(root, tmp_path / "copy")
     assert fingerprints(tmp_path / "copy") == fingerprints(root)
-    assert read_status(tmp_path / "copy").stores["merged_3h"].science_versions == {1: [("2005-07-25T00", "2005-07-25T03")]}
+    assert read_status(tmp_path / "copy").stores["merged_3h"].science_versions == {
+        1: [("2005-07-25T00", "2005-07-25T03")]
+    }
 
 
 def test_its_ledger_leaves_nothing_due(root, tmp_path, scheduler):
     (tmp_path / "in").mkdir()
-    settings = Settings.load(sources=tmp_path / "in", out=root, scheduler=scheduler, map=MAP, products="merged_3h,monthly")
+    settings = Settings.load(
+        sources=tmp_path / "in", out=root, scheduler=scheduler, map=MAP, products="merged_3h,monthly"
+    )
     summary = process(settings, may_be_empty=True)
     assert (summary.windows, summary.maps, summary.months, summary.errors) == (0, 0, 0, [])
 

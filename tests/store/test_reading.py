@@ -11,13 +11,13 @@ import zarr
 
 from rainlib.errors import MissingBucketError, StoreError, UsageError
 from rainlib.pipeline.opening import open_product
+from rainlib.pipeline.products.merged import map_schema
 from rainlib.pipeline.status import read_status
 from rainlib.sensors import PLATFORMS
 from rainlib.settings import Settings
 from rainlib.store.ledger import FileRecord, InputRecord, MonthRecord, Unidentified, WindowRecord
 from rainlib.store.root import Root
 from rainlib.store.schema import level2_schema
-from rainlib.pipeline.products.merged import map_schema
 
 SETTINGS = Settings.load(map={"resolution": 5})
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from rainlib.pipeline.products.merged import map_schema
 from rainlib.settings import Settings
 from rainlib.store.root import Root
-from rainlib.pipeline.products.merged import map_schema
 
 ORIGIN, LAST = np.datetime64("2000-01-01T00:00:00"), np.datetime64("2009-12-31T21:00:00")
 YEAR = ["2008-04-01", "2009-03-31"]  # it lies in three chunks of the series layout, the most that a year can

@@ -12,7 +12,7 @@ def snapshot(root):
     """Every file under a root by relative path, with its content and the time at which it was written."""
     fs, path = storage.filesystem(root)
     return {
-        name.removeprefix(f"{path}/"): (fs.cat_file(name), info.get("mtime") or info["LastModified"])
+        name.removeprefix(f"{path}/"): (fs.cat_file(name), info.get("mtime", info.get("LastModified")))
         for name, info in fs.find(path, detail=True).items()
     }
 
@@ -28,7 +28,11 @@ def changed_steps(before, after):
     for path in changed(before, after):
         store, _, inside = path.partition(".zarr/")
         variable, _, chunk = inside.partition("/c/")
-        if chunk and variable not in ("time", "time_bounds", "complete", "revision", "science_version") and "/" in chunk:
+        if (
+            chunk
+            and variable not in ("time", "time_bounds", "complete", "revision", "science_version")
+            and "/" in chunk
+        ):
             steps.setdefault(store, set()).add(int(chunk.partition("/")[0]))
     return steps
 
