@@ -62,7 +62,7 @@ def windows_in_month(month: TimeLike) -> int:
     start, end = (parse_time(month).astype("datetime64[M]") + np.arange(2).astype("timedelta64[M]")).astype(
         "datetime64[s]"
     )
-    return int((end - start) // WINDOW)
+    return windows_between(start, end).size
 
 
 def whole_windows(start: TimeLike | None, end: TimeLike | None) -> tuple[np.datetime64 | None, np.datetime64 | None]:

@@ -16,8 +16,8 @@ PLUMBING = (
 LOOSE = {"access", "errors", "settings", "swath", "variables", "version", "windows"}
 # Each imports only from the rows before its own, and from its own row. docs/architecture.md draws them.
 LAYERS = (
-    ("errors", "version", "io", "sensors"),
-    ("access", "settings", "swath", "variables", "windows"),
+    ("errors", "version", "io"),
+    ("sensors", "access", "settings", "swath", "variables", "windows"),
     ("environment", "forward", "retrieval", "level3", "validation"),
     ("readers", "archive", "store"),
     ("calibration", "simulate", "plot"),

@@ -11,7 +11,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--sensor", metavar="NAME", help="the instrument that a table is from, such as amsre")
     parser.add_argument("-o", "--out", required=True, metavar="OUT", help="a .csv, .nc or .zarr")
     parser.add_argument("--ancillary", action="append", metavar="PATH", help="ERA5 or OISST files; may be repeated")
-    parser.add_argument("--algorithms", metavar="A,B", help="only these algorithms")
+    parser.add_argument("--algorithms", metavar="A,B", help="only these; plug-ins alone add to the built-in ones")
     parser.add_argument("--config", metavar="FILE.toml", help="settings")
     add_table_options(parser)
 

@@ -12,7 +12,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--out", metavar="ROOT", help="the folder or URL that holds the stores")
     add_scope_options(parser)
     parser.add_argument("--ancillary", action="append", metavar="PATH", help="ERA5 or OISST files; may be repeated")
-    parser.add_argument("--algorithms", metavar="A,B", help="only these algorithms")
+    parser.add_argument("--algorithms", metavar="A,B", help="only these; plug-ins alone add to the built-in ones")
     parser.add_argument("--products", metavar="A,B", help="only these products, such as merged_3h; l2 for none")
     older = "redo what an older science version made, where the input is still there"
     parser.add_argument("--refresh", action="store_true", default=None, help=older)

@@ -33,14 +33,16 @@ def open_archive(
 ) -> xr.Dataset:
     """Open one platform's brightness temperatures, lazily, with one Dask chunk for each three-hour window.
 
-    ``source`` is a file, folder, glob or fsspec URL, or several; ``platform`` may be left out if they hold only
-    one. ``time`` has the windows that have granules and share time with ``start <= t < end`` (UTC), each one
-    whole. ``tb`` is on ``(time, scan, pixel, channel)``; a window's scans come first, and NaN fills the rest.
-    AMSU-A files among the sources give 23 and 31 GHz to the AMSU-B or MHS of their satellite.
+    ``tb`` is on ``(time, scan, pixel, channel)``; a window's scans come first, and NaN fills the rest. A granule with a
+    standard name is not opened until its window is computed. One that proves unusable is named in a warning and left
+    out. AMSU-A files among the sources give 23 and 31 GHz to the AMSU-B or MHS of their satellite.
 
-    A granule with a standard name is not opened until its window is computed. One that proves unusable is named
-    in a warning and left out. The ``source_access`` of ``settings`` holds for the listing and for the lazy reads.
-    Its ``ancillary`` files give the environment's fields, which ``retrieve`` then uses.
+    Args:
+        source: A file, folder, glob or fsspec URL, or several.
+        platform: Such as ``"aqua_amsre"``. It may be left out if the sources hold only one.
+        start, end: Keep the windows that share time with ``start <= t < end`` (UTC), each one whole.
+        settings: Its ``source_access`` holds for the listing and for the lazy reads. Its ``ancillary`` files give the
+            environment's fields, which ``retrieve`` then uses.
 
     Returns:
         ``tb`` in kelvin, ``lat``, ``lon`` and ``incidence_angle`` in degrees, and ``scan_time`` in UTC.

@@ -12,8 +12,7 @@ import xarray as xr
 from rainlib.archive.ancillary import AncillaryFile, find_ancillary
 from rainlib.archive.assemble import load
 from rainlib.archive.catalogue import Granule
-from rainlib.archive.prefetch import Prefetcher
-from rainlib.archive.window import Loader, Window, read_window
+from rainlib.archive.window import Loader, Prefetcher, Window, read_window
 from rainlib.errors import AccessError, MissingError, RainlibError
 from rainlib.level3.monthly.sums import window_sums
 from rainlib.pipeline.coverage import holds_all, lost_ancillary, paired_spans, served_within, usable_spans

@@ -10,8 +10,7 @@ import zarr
 from zarr.codecs import ZstdCodec
 
 from rainlib.store.axis import TIME_UNITS, TimeAxis
-from rainlib.store.packing import packed_size
-from rainlib.store.schema import Field, Schema
+from rainlib.store.schema import Field, Schema, packed_size
 from rainlib.variables import Variable
 
 STEPS_PER_CHUNK = 2**17  # 44 years of windows: the axis and its markers are one object each

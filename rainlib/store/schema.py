@@ -3,6 +3,7 @@
 No object spans two time steps, so the task that owns a step owns whole objects.
 """
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -14,7 +15,6 @@ from rainlib.level3.monthly.sums import sum_fields
 from rainlib.retrieval.registry import level2_variables
 from rainlib.sensors import PLATFORMS, Platform
 from rainlib.settings import Settings
-from rainlib.store.packing import Packing, plan_packing
 from rainlib.swath import PIXEL_DIMS
 from rainlib.variables import Variable
 
@@ -35,6 +35,9 @@ SCAN_TIME = Variable(
     NO_TIME,
     {"standard_name": "time", "calendar": "proleptic_gregorian"},
 )
+ALIGNMENT_BYTES = 8
+
+Packing = dict[str, dict[str, Any]]  # by array: dtype, dims, shape, start, stop and CF attributes; plain JSON
 
 
 @dataclass(frozen=True)
@@ -97,3 +100,32 @@ def platform_schema(title: str, fields: Mapping[str, Field], coords: Coords) -> 
     coords = {"platform": (names, Variable("satellite and instrument")), **coords}
     sizes = {dim: len(values) for dim, (values, _) in coords.items()}
     return Schema(sizes, {"platform": 1}, fields, {"title": title}, coords, sharded=False)
+
+
+def plan_packing(fields: Mapping[str, tuple[Variable, Mapping[str, int]]]) -> Packing:
+    packing, start = {}, 0
+    for name, (variable, sizes) in fields.items():
+        dtype, shape = np.dtype(variable.dtype).newbyteorder("<"), [int(size) for size in sizes.values()]
+        stop = start + math.prod(shape) * dtype.itemsize
+        place = {"dtype": dtype.str, "dims": list(sizes), "shape": shape, "start": start, "stop": stop}
+        packing[name] = variable.attrs | place
+        start = ALIGNMENT_BYTES * math.ceil(stop / ALIGNMENT_BYTES)
+    return packing
+
+
+def packed_size(packing: Packing) -> int:
+    return max(place["stop"] for place in packing.values())
+
+
+def pack(packing: Packing, arrays: Mapping[str, np.ndarray]) -> np.ndarray:
+    """Arrays that are left out are zero."""
+    row = np.zeros(packed_size(packing), np.uint8)
+    views = unpack(packing, row)
+    for name, values in arrays.items():
+        views[name][...] = values
+    return row
+
+
+def unpack(packing: Packing, row: np.ndarray) -> dict[str, np.ndarray]:
+    """Views of the row."""
+    return {name: row[at["start"] : at["stop"]].view(at["dtype"]).reshape(at["shape"]) for name, at in packing.items()}

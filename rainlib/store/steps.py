@@ -18,8 +18,7 @@ from rainlib.io.access import WithAccess
 from rainlib.store import layout
 from rainlib.store.axis import TimeAxis
 from rainlib.store.claim import Fence
-from rainlib.store.packing import pack, unpack
-from rainlib.store.schema import UNUSED, Schema
+from rainlib.store.schema import UNUSED, Schema, pack, unpack
 
 T = TypeVar("T")
 

@@ -4,7 +4,7 @@ from queue import Queue
 import pytest
 
 from rainlib.archive.catalogue import Granule
-from rainlib.archive.prefetch import LARGEST_BYTES, Prefetcher
+from rainlib.archive.window import LARGEST_BYTES, Prefetcher
 from rainlib.errors import MissingError
 from rainlib.io import storage
 

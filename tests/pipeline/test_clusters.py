@@ -151,7 +151,7 @@ def test_an_exception_costs_one_window_until_the_next_run(client, source, root, 
 
 
 def test_only_what_dask_gives_up_on_alone_is_blamed(client, source, root, monkeypatch):
-    from rainlib.archive import catalogue
+    from rainlib.archive import catalogue, window
     from rainlib.pipeline import level2
 
     deaths = []
@@ -169,7 +169,8 @@ def test_only_what_dask_gives_up_on_alone_is_blamed(client, source, root, monkey
     granule(source, "03:10", name="renamed.HDF5")
     fatal = [granule(source, "02:10", orbit=666), granule(source, "04:10", name="fatal.HDF5")]
     fatal.append(granule(source, "06:10", scans=41))
-    monkeypatch.setattr(level2, "load", dying(level2.load, lambda one: ".000666." in one.name))
+    for module in (level2, window):
+        monkeypatch.setattr(module, "load", dying(module.load, lambda one: ".000666." in one.name))
     monkeypatch.setattr(level2, "_retrieve", dying(level2._retrieve, lambda swath: swath.sizes["scan"] == 41))
     monkeypatch.setattr(catalogue, "_identify", dying(catalogue._identify, lambda url: url.endswith("fatal.HDF5")))
     summary = process(small(source, root))

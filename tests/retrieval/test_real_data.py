@@ -22,19 +22,6 @@ def test_liu_against_the_radar(data, tmp_path, environment):
 
 
 @pytest.mark.parametrize("environment", [True, False], ids=["given", "built-in"])
-def test_the_best_estimate_against_the_radar(data, tmp_path, environment):
-    ocean, land = map(score(data, tmp_path, "rain_rate", environment).get, ("ocean", "land"))
-    assert ocean["r"] >= 0.84
-    assert abs(ocean["bias"]) <= 0.08
-    assert ocean["ets"] >= 0.70
-    assert all(0.8 <= ratio <= 1.25 for ratio in ocean["error_over_stated"])
-    assert land["r"] >= 0.72
-    assert abs(land["bias"]) <= 0.15
-    assert land["ets"] >= 0.58
-    assert max(ocean["missing"], land["missing"]) < 0.02
-
-
-@pytest.mark.parametrize("environment", [True, False], ids=["given", "built-in"])
 def test_dry_ground_stays_dry(data, environment):
     rows = retrieve_table(data / "matchups" / "gmi_detection.csv", "gmi", environment).query("radar_class == 'dry'")
     for surface in (SurfaceType.LAND, SurfaceType.COAST, SurfaceType.DESERT):

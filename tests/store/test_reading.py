@@ -114,6 +114,7 @@ def test_status_tells_whole_missing_and_interrupted_windows(root):
         "complete": 2,
         "missing": [("2005-07-25T06", "2005-07-25T09")],
         "interrupted": [("2005-07-25T15", "2005-07-25T15")],
+        "science_versions": {1: [("2005-07-25T03", "2005-07-25T03"), ("2005-07-25T12", "2005-07-25T12")]},
     }
     assert (stores["l2/trmm_tmi"].first, stores["l2/trmm_tmi"].complete) == (None, 0)
 
