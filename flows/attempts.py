@@ -118,4 +118,5 @@ def _add(total: Summary, attempt: Summary, before: Summary) -> None:
     total.notes += attempt.notes
     total.rejected |= attempt.rejected
     total.kept |= attempt.kept
+    total.lost |= attempt.lost
     total.unpaired |= attempt.unpaired

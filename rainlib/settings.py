@@ -183,6 +183,7 @@ class Settings(Section):
             "platforms",
             "products",
             "refresh",
+            "force",
             "workers",
             "scheduler",
             "cluster",
@@ -202,6 +203,7 @@ class Settings(Section):
     algorithms: Names | None = Field(None, description="Only these algorithms")
     products: Names | None = Field(None, description="Only these products, and those that they are built from")
     refresh: bool = Field(False, description="Redo the steps of an older science version whose input is still there")
+    force: bool = Field(False, description="Rebuild from the input that is there now, even where that holds less")
     workers: int | None = Field(None, ge=1, description="Worker processes of the local Dask cluster")
     scheduler: str | None = Field(None, description="Address of a Dask scheduler to use instead")
     batch_days: int = Field(4, ge=1, le=31, description="Days processed between two updates of the ledger")

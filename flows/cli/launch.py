@@ -78,4 +78,4 @@ def conclude(summary: Summary) -> int:
         complain(f"{error}; what it feeds is still due")
     if summary.errors:
         return CANNOT_WORK
-    return REJECTED if summary.rejected else DONE
+    return REJECTED if summary.rejected or summary.lost else DONE

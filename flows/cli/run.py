@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 
 from flows.cli.options import SCOPE_OPTIONS, add_scope_options
 
-_SETTINGS = (*SCOPE_OPTIONS, "out", "algorithms", "origin", "ancillary", "products", "refresh")
+_SETTINGS = (*SCOPE_OPTIONS, "out", "algorithms", "origin", "ancillary", "products", "refresh", "force")
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -16,6 +16,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--products", metavar="A,B", help="only these products, such as merged_3h; l2 for none")
     older = "redo what an older science version made, where the input is still there"
     parser.add_argument("--refresh", action="store_true", default=None, help=older)
+    less = "rebuild from the input that is there now, even where the stores hold more"
+    parser.add_argument("--force", action="store_true", default=None, help=less)
     parser.add_argument("--origin", metavar="T", help="where a new root's time axis starts; nothing earlier will fit")
     parser.add_argument("--config", metavar="FILE.toml", help="settings; the options here override them")
     parser.add_argument("--dry-run", action="store_true", help="say what is due and write nothing")

@@ -33,6 +33,7 @@ class Summary(BaseModel):
     products: dict[str, Steps] = {}
     rejected: dict[str, str] = {}  # newly rejected files, with the reason
     kept: dict[str, str] = {}  # windows left as they were, with the reason
+    lost: dict[str, str] = {}  # windows newly found to have lost scans for good, with the reason
     unpaired: dict[str, str] = {}  # AMSU-A files that gave nothing, with the reason
     errors: list[str] = []  # storage faults; what they touched is still due
     worth_retrying: bool = False  # whether waiting may mend one of them

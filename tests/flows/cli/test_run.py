@@ -131,7 +131,7 @@ def test_plot_outside_the_store_says_what_it_holds(root, tmp_path):
 
 def test_a_terminal_gets_a_bar():
     leader, follower = pty.openpty()
-    code = "from flows.cli.launch import progress_display\nwith progress_display() as show: show('Level 2', 3, 8)"
+    code = "from flows.cli.progress import progress_display\nwith progress_display() as show: show('Level 2', 3, 8)"
     subprocess.run([sys.executable, "-c", code], stderr=follower, check=True, env=os.environ | {"TERM": "xterm"})
     os.close(follower)
     shown = os.read(leader, 65536).decode()
