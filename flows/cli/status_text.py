@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+from rainlib.pipeline.health import Problem, duration
 from rainlib.pipeline.status import PartlyObserved, Status, StoreStatus
 from rainlib.version import SCIENCE_VERSION
 
@@ -18,6 +19,7 @@ def describe(status: Status) -> Iterator[str]:
         yield f"It is an excerpt ({status.excerpt}), so runs cannot extend it."
     for name, store in status.stores.items():
         yield from _store(name, store)
+    yield from _platforms(status)
     if status.partly_observed:
         yield f"Partly observed months: {_months(status.partly_observed)}"
     yield f"Rejected: {len(status.rejected) or 'none'}"
@@ -25,6 +27,21 @@ def describe(status: Status) -> Iterator[str]:
         yield f"  {file.url}: {file.reason}"
     for kept in status.kept:
         yield f"Kept as it was: {kept.platform} {kept.window}: {kept.reason}"
+
+
+def describe_check(status: Status, problems: Sequence[Problem]) -> Iterator[str]:
+    yield f"{status.root} {'needs a look:' if problems else 'is healthy.'}"
+    for problem in problems:
+        yield f"  {problem.message}"
+    yield from _platforms(status)
+
+
+def _platforms(status: Status) -> Iterator[str]:
+    for name, platform in status.platforms.items():
+        if platform.age_hours is None:
+            yield f"{name}: no usable scan yet"
+        else:
+            yield f"{name}: latest scan {platform.latest}, {duration(platform.age_hours)} old"
 
 
 def _store(name: str, store: StoreStatus) -> Iterator[str]:

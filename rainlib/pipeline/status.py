@@ -1,15 +1,20 @@
 """What a root holds, what it lacks, and why."""
 
 import os
+from collections import defaultdict
+from datetime import UTC, datetime
 
 import numpy as np
 from pydantic import BaseModel
 
 from rainlib.pipeline.products import PRODUCTS
-from rainlib.store.ledger import FileRecord, MonthRecord
+from rainlib.readers.ancillary.files import is_zarr
+from rainlib.store.ledger import Document, FileRecord, InputRecord, Key, MonthRecord, Unidentified, WindowRecord
 from rainlib.store.root import Root
 from rainlib.store.steps import StepStore
-from rainlib.windows import windows_in_month
+from rainlib.windows import parse_time, windows_in_month
+
+RHYTHM_WINDOWS = 56  # a platform's usual gap is taken from so many of its latest windows: a week, if it fills all
 
 
 class StoreStatus(BaseModel):
@@ -23,12 +28,19 @@ class StoreStatus(BaseModel):
     science_versions: dict[int, list[tuple[str, str]]] = {}  # the periods that each made
 
 
+class PlatformStatus(BaseModel):
+    latest: str | None = None  # the time of its newest usable scan
+    age_hours: float | None = None
+    usual_gap_hours: float | None = None  # nine in ten of the gaps between its latest windows are no longer
+
+
 class Rejected(BaseModel):
     name: str
     url: str
     reason: str
     platform: str | None = None
     windows: list[str] = []
+    rejected_at: str | None = None
 
 
 class Kept(BaseModel):
@@ -52,6 +64,7 @@ class Status(BaseModel):
     excerpt: str | None = None  # how a copy was cut or laid out
     unfinished_copy: bool = False
     stores: dict[str, StoreStatus] = {}
+    platforms: dict[str, PlatformStatus] = {}
     rejected: list[Rejected] = []
     kept: list[Kept] = []
     partly_observed: list[PartlyObserved] = []
@@ -67,24 +80,78 @@ def read_status(url: str | os.PathLike[str]) -> Status:
         if name in units or root.store(name, manifest).markers().complete.size:
             unit = units.get(name) or root.unit_of(name, manifest)
             status.stores[name] = _store_status(root.store(name, manifest, unit, read_only=True))
-    rejected = {record.url: _rejected(record) for record in root.ledger.unidentified.load().files}
+    rejections, overpasses = _Rejections(root), defaultdict[str, list[int]](list)
     for month in root.ledger.months():
         record = root.ledger.month(month).load()
-        _add_month(status, rejected, record)
         status.partly_observed += _partly_observed(month, record)
-    status.rejected = list(rejected.values())
+        for platform, windows in sorted(record.level2.items()):
+            for window, one in sorted(windows.items()):
+                status.simulated |= one.simulated
+                if one.kept:
+                    status.kept.append(Kept(platform=platform, window=window, reason=one.kept))
+                rejections.add(platform, window, one)
+                overpasses[platform] += [max(last for _, last in one.spans)] if one.spans else []
+    status.platforms = {platform: _platform_status(ends) for platform, ends in sorted(overpasses.items())}
+    status.rejected = rejections.standing()
     return status
 
 
-def _add_month(status: Status, rejected: dict[str, Rejected], month: MonthRecord) -> None:
-    for platform, windows in sorted(month.level2.items()):
-        for window, record in sorted(windows.items()):
-            status.simulated |= record.simulated
-            if record.kept:
-                status.kept.append(Kept(platform=platform, window=window, reason=record.kept))
-            for file in record.inputs:
-                if file.rejected:
-                    rejected.setdefault(file.url, _rejected(file, platform)).windows.append(window)
+def hours_since(time: str) -> float:
+    return (datetime.now(UTC).timestamp() - int(parse_time(time).astype(np.int64))) / 3600
+
+
+def _platform_status(ends: list[int]) -> PlatformStatus:
+    """From the time of the last usable scan of each window that has one, in order."""
+    if not ends:
+        return PlatformStatus()
+    times = np.array(ends, "datetime64[ms]")
+    latest = str(times[-1].astype("datetime64[s]"))
+    gaps = np.diff(times[-RHYTHM_WINDOWS:]) / np.timedelta64(1, "h")
+    usual = round(float(np.quantile(gaps, 0.9, method="lower")), 2) if gaps.size else None
+    return PlatformStatus(latest=latest, age_hours=round(hours_since(latest), 2), usual_gap_hours=usual)
+
+
+class _Rejections:
+    """Gathers what the windows say of each file, since one may be in several and they need not be redone together."""
+
+    def __init__(self, root: Root) -> None:
+        ancillary = Document(f"{root.ledger.url}/ancillary.json", Unidentified).load().files
+        self._windowless = root.ledger.unidentified.load().files + [file for file in ancillary if file.rejected]
+        self._ancillary = {file.url: file.key for file in ancillary if not is_zarr(file.url)}
+        self._found: list[tuple[FileRecord, str, str]] = []  # with the platform and the window
+        self._good: dict[str, set[Key]] = defaultdict(set)  # by URL
+        self._spoilt: set[Key] = set()  # good files whose place a rejected one has taken
+
+    def add(self, platform: str, window: str, record: WindowRecord) -> None:
+        good = [file for file in record.inputs if not file.rejected]
+        for file in record.inputs:
+            if not file.rejected:
+                self._good[file.url].add(file.key)
+            elif record.kept or not any(_supersedes(other, file) for other in good):
+                self._found.append((file, platform, window))
+                self._spoilt |= {other.key for other in good if other.url == file.url}
+        self._found += [(file, platform, window) for file in record.ancillary or () if file.rejected]
+
+    def standing(self) -> list[Rejected]:
+        """One entry for each file that is still rejected, with the reason and the time of its first rejection."""
+        rejected = {file.url: _rejected(file) for file in self._windowless}
+        for file, platform, window in sorted(self._found, key=lambda found: found[0].rejected_at or ""):
+            if not self._is_mended(file):
+                entry = rejected.setdefault(file.url, _rejected(file))
+                entry.platform = platform if isinstance(file, InputRecord) else None
+                entry.windows = sorted({*entry.windows, window})
+        return list(rejected.values())
+
+    def _is_mended(self, file: FileRecord) -> bool:
+        if isinstance(file, InputRecord):
+            return bool(self._good[file.url] - self._spoilt - {file.key})
+        return self._ancillary.get(file.url, file.key) != file.key
+
+
+def _supersedes(good: InputRecord, bad: InputRecord) -> bool:
+    """Whether it is the same granule in another place, and in the same version or a later one."""
+    names = {file.key[0].replace(file.version, "") for file in (good, bad)}
+    return good.used and good.url != bad.url and len(names) == 1 and good.version >= bad.version
 
 
 def _partly_observed(month: str, record: MonthRecord) -> list[PartlyObserved]:
@@ -96,8 +163,8 @@ def _partly_observed(month: str, record: MonthRecord) -> list[PartlyObserved]:
     ]
 
 
-def _rejected(file: FileRecord, platform: str | None = None) -> Rejected:
-    return Rejected(name=file.key[0], url=file.url, reason=file.rejected or "", platform=platform)
+def _rejected(file: FileRecord) -> Rejected:
+    return Rejected(name=file.key[0], url=file.url, reason=file.rejected or "", rejected_at=file.rejected_at)
 
 
 def _store_status(store: StepStore) -> StoreStatus:

@@ -22,6 +22,7 @@ class FileRecord(BaseModel):
     size: int
     tag: str
     rejected: str | None = None
+    rejected_at: str | None = None  # when this very file was first rejected, in ISO 8601 and UTC
 
     @property
     def key(self) -> Key:
