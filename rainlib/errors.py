@@ -1,8 +1,16 @@
 """The errors that rainlib raises on purpose. Each message names the thing at fault and the cause."""
 
+import errno
+import os
+
+from rainlib.io.urls import public_text
+
 
 class RainlibError(Exception):
     """The work could not be done. The message is fit to show to a user."""
+
+    def __str__(self) -> str:
+        return public_text(super().__str__())
 
 
 class UsageError(RainlibError, ValueError):
@@ -18,11 +26,16 @@ class InputError(RainlibError):
         self.reason = reason
 
     def __str__(self) -> str:
-        return f"{self.name}: {self.reason}"
+        return public_text(f"{self.name}: {self.reason}")
 
 
 class AccessError(RainlibError):
     """Storage could not be reached or refused a request. It says nothing about a file's content."""
+
+    def __str__(self) -> str:
+        message = super().__str__()
+        is_full = any(os.strerror(number) in message for number in (errno.ENOSPC, errno.EDQUOT))
+        return f"{message}; the disk is full" if is_full and "disk is full" not in message else message
 
 
 class LastingError(AccessError):

@@ -9,18 +9,32 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, field_validator, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PrivateAttr,
+    SecretStr,
+    ValidationError,
+    field_serializer,
+    field_validator,
+    model_validator,
+)
 
 from rainlib.errors import InputError, UsageError
 from rainlib.io import access
 from rainlib.io.access import AccessSettings
 from rainlib.io.resources import ParsedBy, Resource
 from rainlib.io.text import decode_text
-from rainlib.io.urls import URL_PASSWORD, is_signed
+from rainlib.io.urls import URL_PASSWORD, as_text, has_token, is_signed, public_text, public_url
 from rainlib.sensors import get_platform
 from rainlib.windows import parse_time
 
 _ACCESS = ("source_access", "out_access")
+_SECRET_NAME = re.compile(
+    r"passw|secret|token|credential|(?:api|access|private)_?key|^auth$|authorization", re.IGNORECASE
+)
 
 
 def _time(value: Any) -> Any:
@@ -37,11 +51,41 @@ def _lower(value: Any) -> Any:
 
 
 def _path(value: Any) -> Any:
+    value = os.fspath(value) if isinstance(value, os.PathLike) else value
     if isinstance(value, str) and URL_PASSWORD.search(value):
         raise ValueError("a URL must not hold a password; give credentials through the environment")
     if isinstance(value, str) and is_signed(value):
         raise ValueError("a signed URL cannot be a setting; give it as SOURCE of `rainlib run`, or to open_archive")
-    return os.fspath(value) if isinstance(value, os.PathLike) else value
+    return public_url(value) if isinstance(value, str) else value
+
+
+def _address(value: Any) -> Any:
+    return as_text(re.sub(r"^(\w+://)?.*@", r"\1", value)) if isinstance(value, str) else value
+
+
+def _secret_urls(given: dict[str, Any]) -> dict[str, SecretStr]:
+    """The URLs among the given settings that validation takes a secret from, by their public forms."""
+    urls = [url for name in ("sources", "ancillary", "out") for url in _several(given.get(name) or ())]
+    found = {public_url(url): SecretStr(url) for url in urls if isinstance(url, str) and has_token(url)}
+    scheduler = given.get("scheduler")
+    if isinstance(scheduler, str) and scheduler.startswith(("ws://", "wss://")):  # Dask's other protocols have no login
+        found[_address(scheduler)] = SecretStr(scheduler)
+    return found
+
+
+def _masked(value: Any, name: str = "") -> Any:
+    """A cluster's argument with stars for what is named like a secret, also in a line such as ``export TOKEN=...``."""
+    if isinstance(value, dict):
+        named = str(value.get("name", ""))  # Kubernetes lists variables as {name, value}
+        return {key: _masked(item, named if key == "value" else str(key)) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_masked(item, name) for item in value]
+    if not isinstance(value, str):
+        return value
+    variable, equals, _ = value.partition("=")
+    if _SECRET_NAME.search(name):
+        return "***"
+    return public_text(f"{variable}=***" if equals and _SECRET_NAME.search(variable) else value)
 
 
 def _several(value: Any) -> Any:
@@ -151,11 +195,15 @@ class ClusterSettings(Section):
     """A Dask cluster that the run starts and closes."""
 
     type: str | None = Field(None, pattern=r"^\w+(\.\w+)+$", description="A Dask cluster class, with its module")
-    arguments: dict[str, Any] = Field(default_factory=dict, description="Keyword arguments of that class")
+    arguments: dict[str, Any] = Field(default_factory=dict, repr=False, description="Keyword arguments of that class")
     workers: int | None = Field(None, ge=1, description="A fixed number of workers")
     minimum: int = Field(0, ge=0, description="The fewest workers of an adaptive cluster")
     maximum: int | None = Field(None, ge=1, description="The most workers; it makes the cluster adaptive")
     wait_seconds: float = Field(1800, gt=0, description="How long any cluster may be without a worker")
+
+    @field_serializer("arguments", when_used="json")
+    def _without_secrets(self, arguments: dict[str, Any]) -> dict[str, Any]:
+        return _masked(arguments)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -205,7 +253,9 @@ class Settings(Section):
     refresh: bool = Field(False, description="Redo the steps of an older science version whose input is still there")
     force: bool = Field(False, description="Rebuild from the input that is there now, even where that holds less")
     workers: int | None = Field(None, ge=1, description="Worker processes of the local Dask cluster")
-    scheduler: str | None = Field(None, description="Address of a Dask scheduler to use instead")
+    scheduler: Annotated[str | None, BeforeValidator(_address)] = Field(
+        None, description="Address of a Dask scheduler to use instead"
+    )
     batch_days: int = Field(4, ge=1, le=31, description="Days processed between two updates of the ledger")
     wait_seconds: float = Field(600, ge=0, description="How long to wait for another run on the same root")
     source_access: AccessSettings = Field(default_factory=AccessSettings)
@@ -219,6 +269,8 @@ class Settings(Section):
     table: TableSettings = Field(default_factory=TableSettings)
     wilheit: WilheitSettings = Field(default_factory=WilheitSettings)
 
+    _secret_urls: dict[str, SecretStr] = PrivateAttr(default_factory=dict)  # ``access.using`` puts them in force
+
     @model_validator(mode="wrap")
     @classmethod
     def _with_access(cls, given: Any, validate: Any) -> Any:
@@ -229,7 +281,10 @@ class Settings(Section):
         except (AttributeError, TypeError, ValidationError):  # validation proper names the fault
             context = access.using(None)
         with context:
-            return validate(given)
+            settings = validate(given)
+        if isinstance(given, dict):
+            settings._secret_urls = _secret_urls(given)
+        return settings
 
     @field_validator("platforms")
     @classmethod

@@ -24,8 +24,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         complain("interrupted")
         return INTERRUPTED
     except Exception as error:
-        expected = isinstance(error, RainlibError | OSError)
-        complain(str(error) if expected else f"{type(error).__name__}: {error} (--debug shows where)", arguments.debug)
+        from rainlib.io.faults import describe, is_full  # not at the top, so that --help stays quick
+
+        expected = isinstance(error, RainlibError | OSError) or is_full(error)
+        message = describe(error)
+        complain(message if expected else f"{type(error).__name__}: {message} (--debug shows where)", arguments.debug)
         return CANNOT_WORK
 
 

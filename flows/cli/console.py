@@ -5,25 +5,30 @@ import sys
 import traceback
 
 from rainlib.io.text import printable
+from rainlib.io.urls import public_text
 
 DONE, REJECTED, CANNOT_WORK, INTERRUPTED = 0, 1, 2, 130
 
 
+def _shown(text: str) -> str:
+    return printable(public_text(text))
+
+
 def say(*lines: str) -> None:
-    print(*map(printable, lines), sep="\n", flush=True)
+    print(*map(_shown, lines), sep="\n", flush=True)
 
 
 def complain(message: str, with_traceback: bool = False) -> None:
     if with_traceback:
-        traceback.print_exc()
-    print(f"rainlib: {printable(message)}", file=sys.stderr, flush=True)
+        print(public_text(traceback.format_exc()), end="", file=sys.stderr)
+    print(f"rainlib: {_shown(message)}", file=sys.stderr, flush=True)
 
 
 class _Handler(logging.Handler):
     """Writes to whatever standard error is at the time, so that lines pass above a progress bar."""
 
     def emit(self, record: logging.LogRecord) -> None:
-        print(printable(self.format(record)), file=sys.stderr, flush=True)
+        print(_shown(self.format(record)), file=sys.stderr, flush=True)
 
 
 def start_logging(debug: bool) -> None:

@@ -14,7 +14,7 @@ from fsspec.implementations.local import LocalFileSystem
 from rainlib.errors import AccessError, MissingError, UsageError
 from rainlib.io import storage
 from rainlib.io.access import WithAccess
-from rainlib.io.urls import public_url
+from rainlib.io.urls import from_system, public_url
 from rainlib.readers.names import base_name, is_not_granule, parse_name
 
 LISTING_THREADS = 16  # a dated tree has a folder a day, and each costs a round trip
@@ -77,7 +77,11 @@ class _Tree:
     def url(self, path: str) -> str:
         """The address of a path, with whatever protocol, host and user the source was given with."""
         source = self.source.rstrip("/")
-        return source.removesuffix(self.path) + path if source.endswith(self.path) else self.fs.unstrip_protocol(path)
+        if source.endswith(self.path):
+            return source.removesuffix(self.path) + path
+        if source.endswith(public := public_url(self.path)):  # a chain, whose secret the source does not show
+            return source.removesuffix(public) + public_url(path)
+        return self.fs.unstrip_protocol(path)
 
     def top(self) -> Contents:
         """What the source itself names. A name that exists is never taken for a pattern."""
@@ -192,7 +196,7 @@ class _LocalTree(_Tree):
     threads = 1
 
     def url(self, path: str) -> str:
-        return path
+        return from_system(path)
 
     def _list(self, folder: str) -> Contents:
         files, folders = [], []
@@ -208,7 +212,7 @@ class _LocalTree(_Tree):
 
     def _itself(self, path: str) -> Contents:
         place = Path(path)
-        storage.with_retries(place.stat, path)
+        storage.with_retries(place.stat, self.url(path))
         if place.is_dir():
             return [], [str(place.resolve())]
         return _on_disk(str(place.parent.resolve() / place.name)), []
@@ -226,4 +230,4 @@ def _on_disk(path: str) -> list[Entry]:
         status = os.stat(path)  # noqa: PTH116 - making a Path would take longer than the call
     except FileNotFoundError:
         return []
-    return [Entry(path, status.st_size, str(status.st_mtime_ns))]
+    return [Entry(from_system(path), status.st_size, str(status.st_mtime_ns))]

@@ -13,7 +13,7 @@ from typing import Any, Generic, Protocol, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, SecretStr, field_validator, model_validator
 
-from rainlib.io.urls import WEB, is_signed, public_url
+from rainlib.io.urls import WEB, as_text, has_token, public_url, with_secret
 
 T = TypeVar("T")
 
@@ -77,6 +77,8 @@ class _Access:
     outputs: tuple[str, ...] = ()
     source_keys: Keys | None = None
     out_keys: Keys | None = None
+    read_source_keys: Callable[[], Keys] | None = None
+    read_out_keys: Callable[[], Keys] | None = None
     signed: Mapping[str, SecretStr] = field(default_factory=dict)  # by public URL
 
 
@@ -101,6 +103,7 @@ def using(settings: Sides | None, *outputs: str | os.PathLike[str] | None) -> Ab
     now = _current.get()
     if settings is not None:
         now = replace(now, source=settings.source_access, out=settings.out_access, outputs=())
+        now = replace(now, signed={**now.signed, **getattr(settings, "_secret_urls", {})})
         outputs = (*outputs, settings.out)
     return _holding(replace(now, outputs=(*now.outputs, *(_folder(os.fspath(url)) for url in outputs if url))))
 
@@ -116,16 +119,35 @@ def using_keys(source: Keys | None = None, out: Keys | None = None) -> AbstractC
         A context manager. The keys hold within it, also in the Dask tasks that rainlib starts there.
     """
     now = _current.get()
-    return _holding(replace(now, source_keys=source or now.source_keys, out_keys=out or now.out_keys))
+    if source:
+        now = replace(now, source_keys=source, read_source_keys=None)
+    if out:
+        now = replace(now, out_keys=out, read_out_keys=None)
+    return _holding(now)
+
+
+def using_renewed_keys(
+    source: Callable[[], Keys] | None, out: Callable[[], Keys] | None
+) -> AbstractContextManager[None]:
+    """As ``using_keys``, from functions that are called now, and again wherever S3 refuses their keys.
+
+    They travel to workers, and their ``repr`` tells one from another.
+    """
+    now = _current.get()
+    if source:
+        now = replace(now, source_keys=source(), read_source_keys=source)
+    if out:
+        now = replace(now, out_keys=out(), read_out_keys=out)
+    return _holding(now)
 
 
 @contextmanager
 def hiding_signatures(urls: Iterable[str]) -> Iterator[list[str]]:
-    """The URLs without their signatures, which are put back only in the requests made within this context."""
+    """The URLs without their signatures and tokens, which are put back only in requests made within this context."""
     urls, now = list(urls), _current.get()
-    signed = {public_url(url): SecretStr(url) for url in urls if is_signed(url)}
+    signed = {public_url(url): SecretStr(url) for url in urls if has_token(url)}
     with _holding(replace(now, signed={**now.signed, **signed})):
-        yield [public_url(url) if is_signed(url) else url for url in urls]
+        yield [public_url(url) if has_token(url) else as_text(url) for url in urls]
 
 
 class WithAccess(Generic[T]):
@@ -142,8 +164,18 @@ class WithAccess(Generic[T]):
 
 
 def signed_form(url: str) -> SecretStr | None:
-    """The URL with the signature that was hidden from it, if any."""
-    return _current.get().signed.get(url)
+    """The URL with the signature or token that was hidden from it, or else from the nearest URL on its server."""
+    signed = _current.get().signed
+    for public in sorted(signed, key=lambda one: (one != url, -len(os.path.commonprefix([one, url])))):  # noqa: RUF071 - no paths
+        if (full := with_secret(url, signed[public].get_secret_value())) != url:
+            return SecretStr(full)
+    return None
+
+
+def revealed(url: str) -> str:
+    """The URL for a request, with whatever was hidden from it. It must not be shown."""
+    signed = signed_form(url)
+    return signed.get_secret_value() if signed else url
 
 
 def section_for(url: str) -> str:
@@ -161,6 +193,8 @@ def s3_options(url: str) -> dict[str, Any]:
         "requester_pays": side.requester_pays,
     }
     given = {name: value for name, value in options.items() if value}
+    if read_keys := now.read_out_keys if section_for(url) == "out_access" else now.read_source_keys:
+        given["read_keys"] = read_keys
     if keys:
         return given | {"anon": False} | {name: value and value.get_secret_value() for name, value in keys}
     if side.profile:
@@ -169,4 +203,4 @@ def s3_options(url: str) -> dict[str, Any]:
 
 
 def _folder(url: str) -> str:
-    return url.replace("s3a://", "s3://", 1).rstrip("/") + "/"
+    return as_text(url).replace("s3a://", "s3://", 1).rstrip("/") + "/"

@@ -1,5 +1,7 @@
 """Where rainlib keeps what it can make again: tables and compiled kernels."""
 
+import errno
+import logging
 import os
 import stat
 import sys
@@ -7,6 +9,8 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+
+log = logging.getLogger(__name__)
 
 PRIVATE_MODE = 0o700
 
@@ -63,7 +67,9 @@ def _is_writable(folder: Path) -> bool:
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT):
+            log.warning("%s: the disk is full, so nothing is cached there", folder)
         return False
     return True
 

@@ -14,7 +14,7 @@ from typing import Any
 from pydantic_core import core_schema
 
 from rainlib.errors import AccessError, UsageError
-from rainlib.io.urls import public_url
+from rainlib.io.urls import URL_PASSWORD, is_signed, public_url
 
 BY_DIGEST = {"resources": "by digest"}  # the context of a ``model_dump`` that records content rather than paths
 PARSED_FILES_KEPT = 8  # in each process
@@ -70,20 +70,20 @@ class ParsedBy:
             raise ValueError("give the path or URL of a file")
         url = fspath(given)
         content = _read(url)
-        resource = Resource(self.parser, hashlib.sha256(content).hexdigest(), url, content)
+        resource = Resource(self.parser, hashlib.sha256(content).hexdigest(), public_url(url), content)
         try:
             _parse(resource)
         except (MemoryError, ImportError):
             raise
         except Exception as error:  # decoding libraries answer damaged bytes with almost any exception
-            raise ValueError(f"{url}: {error}") from error
+            raise ValueError(f"{resource.url}: {error}") from error
         return resource
 
 
 def _read(url: str) -> bytes:
     from rainlib.io import storage  # only settings that name a file load the file systems
 
-    if public_url(url) != url:
+    if URL_PASSWORD.search(url) or is_signed(url):
         raise ValueError("a URL must not hold a password or signature; give credentials through the environment")
     try:
         return storage.read_bytes(url, attempts=2)

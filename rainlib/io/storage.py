@@ -13,8 +13,8 @@ from fsspec.implementations.local import LocalFileSystem
 
 from rainlib.errors import LastingError, MissingError
 from rainlib.io import access
-from rainlib.io.faults import explain, has_expired, is_fault, is_transient, s3_code
-from rainlib.io.urls import S3, URL_PASSWORD, WEB, public_url
+from rainlib.io.faults import explain, has_expired, is_fault, is_transient, public_cause, s3_code
+from rainlib.io.urls import S3, URL_PASSWORD, WEB, from_system, public_text, public_url, to_system
 
 T = TypeVar("T")
 
@@ -24,9 +24,16 @@ LONGEST_WAIT_S = 20.0
 S3_CLIENT_ATTEMPTS = 4  # within each of ours, waiting up to 7 s; botocore's own 5 wait up to 15 s
 _UNEXPLAINED = ("400", "403")  # S3's answer to HEAD has no body, and so no cause
 
+# Under names of their own, so that other users of fsspec in the process keep the usual ones.
+fsspec.register_implementation("rainlib-s3", "rainlib.io.s3.RenewingS3FileSystem", clobber=True)
+fsspec.register_implementation("rainlib-web", "rainlib.io.web.WebFileSystem", clobber=True)
+
 
 def filesystem(url: str | os.PathLike[str]) -> tuple[fsspec.AbstractFileSystem, str]:
-    """The file system of a URL or path, which never answers from an old listing, and the path on it."""
+    """The file system of a URL or path, which never answers from an old listing, and the path on it.
+
+    The path is for the file system alone: it may hold stray bytes, or in a chain a secret.
+    """
     url = os.fspath(url)
     if url.startswith(S3) and URL_PASSWORD.search(url):
         raise LastingError(f"{public_url(url)}: an S3 URL must not hold keys; give them through the environment")
@@ -36,9 +43,15 @@ def filesystem(url: str | os.PathLike[str]) -> tuple[fsspec.AbstractFileSystem, 
         signed = access.signed_form(url)
         return WebFileSystem(signed=signed.get_secret_value() if signed else None), url
     try:
-        return fsspec.core.url_to_fs(url, **storage_options(url))
+        return fsspec.core.url_to_fs(
+            url if url.startswith(S3) else to_system(access.revealed(url)), **storage_options(url)
+        )
     except (ImportError, ValueError) as error:
-        raise LastingError(f"{public_url(url)}: {error}") from error
+        raise LastingError(f"{public_url(url)}: {public_text(str(error))}") from public_cause(error)
+    except Exception as error:  # a chain may open its last link at once
+        if is_fault(error):
+            raise explain(error, public_url(url)) from public_cause(error)
+        raise
 
 
 def is_local(fs: fsspec.AbstractFileSystem) -> bool:
@@ -48,14 +61,17 @@ def is_local(fs: fsspec.AbstractFileSystem) -> bool:
 def absolute_url(url: str | os.PathLike[str]) -> str:
     """A form that means the same from any working folder, without a closing slash."""
     fs, path = filesystem(url)
-    return (path if is_local(fs) else os.fspath(url)).rstrip("/")
+    return (from_system(path) if is_local(fs) else os.fspath(url)).rstrip("/")
 
 
 def storage_options(url: str) -> dict[str, Any]:
     if url.startswith(S3):
         retries = {} if "AWS_MAX_ATTEMPTS" in os.environ else {"retries": {"total_max_attempts": S3_CLIENT_ATTEMPTS}}
         configured = fsspec.config.conf.get("s3", {}).get("config_kwargs", {})
-        return {"use_listings_cache": False, "config_kwargs": retries | configured} | access.s3_options(url)
+        options = {"protocol": "rainlib-s3", "use_listings_cache": False, "config_kwargs": retries | configured}
+        return options | access.s3_options(url)
+    if url.startswith(WEB) and (signed := access.signed_form(url)):
+        return {"protocol": "rainlib-web", "signed": signed.get_secret_value()}
     return {"use_listings_cache": False} if url.startswith(("gs://", "gcs://")) else {}
 
 
@@ -71,7 +87,7 @@ def with_retries(action: Callable[[], T], url: str, attempts: int | None = None)
         return retrying(action)
     except Exception as error:
         if is_fault(error):
-            raise explain(_with_cause(error, url), public_url(url)) from error
+            raise explain(_with_cause(error, url), public_url(url)) from public_cause(error)
         raise
 
 
@@ -113,8 +129,13 @@ def write_bytes(url: str, data: bytes, attempts: int | None = None) -> None:
             return
         Path(path).parent.mkdir(parents=True, exist_ok=True)
         partial = Path(f"{path}.{uuid.uuid4().hex}.partial")
-        partial.write_bytes(data)
-        partial.replace(path)
+        try:
+            partial.write_bytes(data)
+            partial.replace(path)
+        except OSError:
+            with suppress(OSError):
+                partial.unlink()  # on a full disk it holds the last of the room
+            raise
 
     with_retries(write, url, attempts)
 
@@ -150,4 +171,5 @@ def list_names(url: str, attempts: int | None = None) -> list[str]:
     except MissingError:
         return []
     entries = {entry.rstrip("/") for entry in paths} - {path.rstrip("/")}  # S3 can list an emptied folder itself
-    return sorted(entry.rpartition("/")[2] for entry in entries)
+    names = (entry.rpartition("/")[2] for entry in entries)
+    return sorted(map(from_system, names) if is_local(fs) else names)

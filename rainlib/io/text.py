@@ -5,6 +5,7 @@ import logging
 import re
 
 from rainlib.errors import InputError
+from rainlib.io.urls import STRAY_BYTES, as_text
 
 log = logging.getLogger(__name__)
 
@@ -32,6 +33,7 @@ UTF8_BY_CHANCE = re.compile(r"[\u0180-\u02ff\u0500-\u07ff]")  # what two-byte co
 
 def printable(text: str) -> str:
     """Text that a terminal shows and does not obey: a file's name may hold control characters or stray bytes."""
+    text = re.sub("[\U0010fe80-\U0010feff]", lambda found: f"\\x{ord(found[0]) - STRAY_BYTES:x}", as_text(text))
     return re.sub(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]", lambda found: ascii(found[0])[1:-1], text)
 
 

@@ -23,7 +23,7 @@ from fsspec.implementations.http import HTTPFileSystem
 from fsspec.spec import AbstractBufferedFile
 from pydantic import SecretStr
 
-from rainlib.io.urls import public_url
+from rainlib.io.urls import with_secret
 
 PROBES_AT_ONCE = 8  # for each index, which gives names but no exact sizes or versions
 LARGEST_INDEX_BYTES = 64 * 2**20  # some 200,000 rows of an Apache index
@@ -49,7 +49,7 @@ class ExpiredSignatureError(PermissionError):
 
 
 class WebFileSystem(HTTPFileSystem):
-    """Asks only with GET, since a signature holds for one method. ``signed`` stands in for its public form."""
+    """Asks only with GET, since a signature holds for one method. ``signed`` lends its secret to public URLs."""
 
     def __init__(self, signed: str | None = None, **options: Any) -> None:
         super().__init__(**options)
@@ -57,8 +57,7 @@ class WebFileSystem(HTTPFileSystem):
 
     @asynccontextmanager
     async def _answer(self, url: str, span: str | None = None) -> AsyncIterator[aiohttp.ClientResponse]:
-        signed = self._signed.get_secret_value()
-        url = signed if url == public_url(signed) else url
+        url = with_secret(url, self._signed.get_secret_value())
         headers = {**self.kwargs.get("headers", {}), "Accept-Encoding": "identity"}
         options = {"timeout": TIMEOUT, **self.kwargs, "headers": headers | ({"Range": f"bytes={span}"} if span else {})}
         session = await self.set_session()

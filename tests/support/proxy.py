@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import urlsplit
 
-ERRORS = {"busy": (503, "SlowDown"), "denied": (403, "AccessDenied")}
+ERRORS = {"busy": (503, "SlowDown"), "denied": (403, "AccessDenied"), "expired": (400, "ExpiredToken")}
 
 
 class _Handler(BaseHTTPRequestHandler):
@@ -18,6 +18,8 @@ class _Handler(BaseHTTPRequestHandler):
         body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
         with self.server.lock:
             fault = self.server.fault(self.command, self.path)
+            if any(f"Credential={key}/" in self.headers.get("Authorization", "") for key in self.server.expired):
+                fault = "expired"
             self.server.requests.append((self.command, self.path, fault))
         if fault in ERRORS:
             status, code = ERRORS[fault]
@@ -63,6 +65,7 @@ class _Proxy(ThreadingHTTPServer):
     def __init__(self, upstream):
         super().__init__(("127.0.0.1", 0), _Handler)
         self.upstream, self.lock, self.requests = upstream, threading.Lock(), []
+        self.expired = set()
         self.fault = lambda method, path: None
         endpoint = {"endpoint": f"http://127.0.0.1:{self.server_port}"}
         self.settings = {"source_access": endpoint, "out_access": endpoint}
@@ -73,7 +76,7 @@ def s3_proxy():
     """A proxy for the server at ``AWS_ENDPOINT_URL``. Its ``settings`` send a run through it.
 
     Set ``fault(method, path)`` to return None, one of ``ERRORS``, "drop" (hang up at once), "lose" (carry the request
-    out, then hang up) or "cut" (hang up halfway through the answer).
+    out, then hang up) or "cut" (hang up halfway through the answer). Access keys added to ``expired`` are refused.
     """
     with _Proxy(urlsplit(os.environ["AWS_ENDPOINT_URL"]).port) as proxy:
         threading.Thread(target=proxy.serve_forever, daemon=True).start()
