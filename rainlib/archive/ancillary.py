@@ -2,15 +2,18 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
+import xarray as xr
 from pydantic import BaseModel
 
 from rainlib.archive.listing import Entry, list_files
 from rainlib.errors import InputError
 from rainlib.io import storage
-from rainlib.readers.ancillary.files import NETCDF_SUFFIXES, is_zarr, open_datasets
+from rainlib.readers.ancillary.files import NETCDF_SUFFIXES, is_zarr, read_datasets
 from rainlib.readers.ancillary.layout import DAY_S, layouts
+from rainlib.readers.isolation import is_shortage
 from rainlib.windows import WINDOW_SECONDS
 
 _SUFFIXES = (*NETCDF_SUFFIXES, ".zip", ".grib", ".grb")
@@ -60,7 +63,11 @@ class AncillaryCatalogue(BaseModel):
 
 def find_ancillary(sources: Sequence[str], known: Iterable[AncillaryFile] = ()) -> AncillaryCatalogue:
     """List the sources afresh. A file is opened unless it is ``known`` unchanged or its name gives its day."""
-    described = {(file.url, file.size, file.tag): file for file in known if not is_zarr(file.url)}
+    described = {
+        (file.url, file.size, file.tag): file
+        for file in known
+        if not (is_zarr(file.url) or is_shortage(file.rejected or ""))
+    }
     entries = {entry.url: entry for source in sources for entry in _entries(source)}
     files = [described.get(entry) or _describe(entry) for _, entry in sorted(entries.items())]
     return AncillaryCatalogue(files=files)
@@ -84,15 +91,19 @@ def _describe(entry: Entry) -> AncillaryFile:
         file.spans = [(month + (int(named[3]) - 1) * DAY_S, month + int(named[3]) * DAY_S)]
         return file
     try:
-        with open_datasets(entry.url, entry.size) as datasets:
-            found = layouts(datasets)
+        return file.model_copy(update=read_datasets(entry.url, entry.size, _times))
     except InputError as error:
         return file.model_copy(update={"rejected": error.reason})
-    file.spans = sorted({span for layout in found for span in layout.spans()})
-    file.hourly = any(layout.cadence == "hourly" for layout in found)
-    file.climatology = any(layout.cadence == "climatology" for layout in found)
-    file.final_until = found[0].final_until
-    return file
+
+
+def _times(datasets: list[xr.Dataset]) -> dict[str, Any]:
+    found = layouts(datasets)
+    return {
+        "spans": sorted({span for layout in found for span in layout.spans()}),
+        "hourly": any(layout.cadence == "hourly" for layout in found),
+        "climatology": any(layout.cadence == "climatology" for layout in found),
+        "final_until": found[0].final_until,
+    }
 
 
 def _coverage(file: AncillaryFile, spans: list[tuple[int, int]]) -> str:

@@ -10,8 +10,8 @@ from rainlib.archive.ancillary import AncillaryFile
 from rainlib.environment import land_fraction
 from rainlib.environment.grid import Stencil
 from rainlib.errors import InputError
-from rainlib.readers.ancillary.files import open_datasets
-from rainlib.readers.ancillary.layout import QUANTITIES, Layout, layouts
+from rainlib.readers.ancillary.files import read_datasets
+from rainlib.readers.ancillary.layout import QUANTITIES, hand_over
 from rainlib.swath import ANCILLARY_GAP, PIXEL_DIMS
 
 WEATHER_FIELDS = ("skin_temperature", "air_temperature", "water_vapour", "wind_speed", "sea_ice_fraction")
@@ -59,31 +59,36 @@ class _Sampler:
         self._lat, self._lon = swath["lat"].values, swath["lon"].values
         self._seconds = (swath["scan_time"].values - np.datetime64(0, "s")) / np.timedelta64(1, "s")
         self._stencils: dict[tuple[bytes, bytes], Stencil] = {}
+        self._sums: Sums = {}
+        self._taken: set[tuple[tuple[int, int], str]] = set()
 
     def read(self, file: AncillaryFile) -> Sums:
-        sums: Sums = {}
+        self._sums, self._taken = {}, set()
+        self._is_early = "_preliminary" in file.key[0]
         if self._lat.size:
-            with open_datasets(file.url, file.size) as datasets:
-                for layout in layouts(datasets):
-                    early = layout.cadence == "daily" and "_preliminary" in file.key[0]
-                    self._add(layout, "preliminary" if early else layout.cadence, sums)
-        return sums
+            read_datasets(file.url, file.size, hand_over, self._use_grid, self._add)
+        return self._sums
 
-    def _add(self, layout: Layout, rank: str, sums: Sums) -> None:
-        grid = layout.lat.tobytes(), layout.lon.tobytes()
+    def _use_grid(self, lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
+        """The times of the scans that touch the grid, and NaN for the others."""
+        grid = lat.tobytes(), lon.tobytes()
         if grid not in self._stencils:
-            self._stencils[grid] = Stencil(layout.lat, layout.lon, self._lat, self._lon)
-        stencil = self._stencils[grid]
-        inside = stencil.inside.any(axis=1)
-        for index, weights in layout.steps(np.where(inside, self._seconds, np.nan)):
-            scans = np.flatnonzero(weights > 0)
-            for name in layout.variables:
-                values = stencil.sample(layout.plane(name, index), scans)
-                weight = weights[scans, None] * ~np.isnan(values)
-                if (name, rank) not in sums:
-                    sums[name, rank] = np.zeros((2, *self._lat.shape), np.float32)
-                sums[name, rank][0, scans] += weight * np.nan_to_num(values)
-                sums[name, rank][1, scans] += weight
+            self._stencils[grid] = Stencil(lat, lon, self._lat, self._lon)
+        self._stencil = self._stencils[grid]
+        return np.where(self._stencil.inside.any(axis=1), self._seconds, np.nan)
+
+    def _add(self, step: tuple[int, int], cadence: str, name: str, weights: np.ndarray, plane: np.ndarray) -> None:
+        if (step, name) in self._taken:  # the decoder crashed, and another has started again
+            return
+        self._taken.add((step, name))
+        rank = "preliminary" if cadence == "daily" and self._is_early else cadence
+        scans = np.flatnonzero(weights > 0)
+        values = self._stencil.sample(plane, scans)
+        weight = weights[scans, None] * ~np.isnan(values)
+        if (name, rank) not in self._sums:
+            self._sums[name, rank] = np.zeros((2, *self._lat.shape), np.float32)
+        self._sums[name, rank][0, scans] += weight * np.nan_to_num(values)
+        self._sums[name, rank][1, scans] += weight
 
 
 def _choose(name: str, sums: Sums, reached: dict[tuple[str, str], dict[str, np.ndarray]], filled: Filled) -> np.ndarray:

@@ -14,7 +14,7 @@ from rainlib.archive.listing import Chooser, Entry, list_files
 from rainlib.errors import AccessError, InputError, MissingError
 from rainlib.io import storage
 from rainlib.readers import compression
-from rainlib.readers.identity import Identity, is_companion
+from rainlib.readers.identity import Identity, is_companion, why_impossible
 from rainlib.readers.names import base_name, is_not_granule, parse_name
 from rainlib.readers.registry import identify
 from rainlib.sensors import get_platform
@@ -90,17 +90,21 @@ def scan_archive(
 
     A dated tree is listed only where the period needs it.
 
-    A file is opened only if its name settles nothing. Those files go through ``mapper`` in one call, which may
-    run anywhere and return its results in any order.
+    A file is opened only if its name settles nothing, or gives a date that only a simulated granule can have. Those
+    files go through ``mapper`` in one call, which may run anywhere and return its results in any order.
     """
     names = {get_platform(name).name for name in platforms or ()}
     catalogue = Catalogue()
-    for found in _findings(sources, mapper, _chooser(start, end)):
+
+    def is_wanted(granule: Granule) -> bool:
+        return (not names or granule.platform in names) and overlaps(granule, start, end)
+
+    for found in _findings(sources, mapper, _chooser(start, end), is_wanted):
         if found is None:
             catalogue.passed_over += 1
         elif isinstance(found, Rejection):
             catalogue.rejected.append(found)
-        elif (not names or found.platform in names) and overlaps(found, start, end):
+        elif is_wanted(found):
             catalogue.granules.append(found)
         else:
             catalogue.outside += 1
@@ -146,7 +150,8 @@ def _chooser(start: np.datetime64 | None, end: np.datetime64 | None) -> Chooser:
 def _times(entries: list[Entry]) -> list[dated.Span]:
     """The times of the granules among these files, from their names or else from the content of a few."""
     if named := [identity for entry in entries if (identity := parse_name(base_name(entry.url)))]:
-        return [dated.Span(identity.start, identity.end) for identity in named]
+        possible = [identity for identity in named if not why_impossible(identity.platform, identity.start)]
+        return [dated.Span(identity.start, identity.end) for identity in possible or named]
     for entry in entries[:SAMPLE_FILES]:
         with suppress(AccessError):
             if isinstance(found := _from_content(entry), Granule):
@@ -154,23 +159,29 @@ def _times(entries: list[Entry]) -> list[dated.Span]:
     return []
 
 
-def _findings(sources: Sequence[str], mapper: Mapper, choose: Chooser) -> Iterator[Finding]:
+def _findings(
+    sources: Sequence[str], mapper: Mapper, choose: Chooser, is_wanted: Callable[[Granule], bool]
+) -> Iterator[Finding]:
     """One finding for each file, however many of the sources hold it."""
     seen: set[str] = set()
-    unnamed = []
+    unsettled = []
     for entry in (entry for source in sources for entry in list_files(source, choose)):
         if entry.url in seen:
             continue
         seen.add(entry.url)
         name = base_name(entry.url)
         if identity := parse_name(name):
-            yield _granule(entry, identity)
+            granule = _granule(entry, identity)
+            if why_impossible(granule.platform, granule.start) and is_wanted(granule):
+                unsettled.append(entry)
+            else:
+                yield granule
         elif is_not_granule(name) or entry.size == 0:
             yield None
         else:
-            unnamed.append(entry)
-    if unnamed:
-        yield from mapper(_from_content, unnamed)
+            unsettled.append(entry)
+    if unsettled:
+        yield from mapper(_from_content, unsettled)
 
 
 def _identify(url: str) -> Identity | None:
@@ -186,14 +197,22 @@ def _identify(url: str) -> Identity | None:
 
 
 def _from_content(entry: Entry) -> Finding:
+    named = parse_name(base_name(entry.url))
+    objection = why_impossible(named.platform, named.start) if named else None
     try:
         identity = _identify(entry.url)
     except InputError as error:
-        return Rejection(*entry, error.reason)
+        return Rejection(*entry, f"{error.reason}; {objection}" if objection else error.reason)
     except MissingError:  # gone since the listing, as a download's temporary file does
         return None
+    if named and objection:
+        if not (identity and identity.simulated and identity.start < named.end and identity.end > named.start):
+            return Rejection(*entry, objection)
+        identity = replace(named, simulated=True)
     if identity is None:
         return None
+    if reason := why_impossible(identity.platform, identity.start, identity.simulated):
+        return Rejection(*entry, reason)
     end = (identity.end - np.timedelta64(1, "ns")).astype("datetime64[s]") + np.timedelta64(1, "s")
     return _granule(entry, replace(identity, start=identity.start.astype("datetime64[s]"), end=end))
 

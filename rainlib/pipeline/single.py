@@ -18,7 +18,7 @@ from rainlib.errors import InputError, UsageError
 from rainlib.io import storage
 from rainlib.io.urls import public_url
 from rainlib.readers import compression, limits
-from rainlib.readers.identity import is_companion
+from rainlib.readers.identity import is_companion, why_impossible
 from rainlib.readers.names import base_name, parse_name
 from rainlib.readers.registry import FORMATS, HEAD_BYTES, read_granule
 from rainlib.readers.table.pixels import Table, format_table, read_table
@@ -63,6 +63,9 @@ def _read(source: str, sensor: str | None, settings: Settings) -> tuple[xr.Datas
     content = compression.expand(storage.read_bytes(source), name)
     if not content or parse_name(name) or any(form.recognises(content[:HEAD_BYTES]) for form in FORMATS):
         swath = read_granule(content, name)
+        time, simulated = swath["scan_time"].values, bool(swath.attrs.get("simulated"))
+        if time.size and (reason := why_impossible(swath.attrs["platform"], time.min(), simulated)):
+            raise InputError(name, reason)
         if instrument and instrument != instrument_of(swath):
             raise UsageError(f"{name}: it holds {swath.attrs['instrument']}, not {instrument.name}")
         if is_companion(swath.attrs["product"]):

@@ -8,6 +8,7 @@ from isal import igzip, igzip_lib
 
 from rainlib.errors import InputError
 from rainlib.readers import limits
+from rainlib.readers.isolation import is_shortage
 
 SIGNATURE_BYTES = 10
 PEEK_BYTES = limits.MIB  # bzip2 gives nothing until it has a whole block, of up to 900 kB
@@ -78,4 +79,6 @@ def _pour(content: bytes, name: str, keep: int, stop: int) -> _Sink:
     except EOFError as error:
         raise InputError(name, f"the file is truncated: its {method} stream ends early") from error
     except (OSError, ValueError, igzip_lib.IsalError) as error:  # type: ignore[misc]
+        if is_shortage(error):
+            raise MemoryError(str(error)) from error
         raise InputError(name, f"the file is damaged: its {method} stream cannot be read ({error})") from error

@@ -2,9 +2,9 @@
 
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any, BinaryIO, Protocol, cast
+from typing import BinaryIO, Protocol, cast
 
 import xarray as xr
 
@@ -13,6 +13,7 @@ from rainlib.readers import compression, limits
 from rainlib.readers.bufr import wmo
 from rainlib.readers.hdf4 import granule
 from rainlib.readers.identity import Identity
+from rainlib.readers.isolation import Lent, isolated
 from rainlib.readers.noaa import fcdr
 from rainlib.readers.pps import level1
 
@@ -36,7 +37,7 @@ FORMATS: tuple[Format, ...] = (level1, fcdr, granule, wmo)
 def read_granule(content: bytes, name: str) -> xr.Dataset:
     """The swath of a granule, with ``platform``, ``product`` and ``version`` among its attributes.
 
-    Unusable content raises InputError and nothing else.
+    Unusable content raises InputError, and a fault of the machine AccessError.
     """
     limits.check_stored(name, len(content))
     content = compression.expand(content, name)
@@ -44,6 +45,10 @@ def read_granule(content: bytes, name: str) -> xr.Dataset:
         raise InputError(name, "the file is empty")
     if _WEB_PAGE.match(content[:HEAD_BYTES]):
         raise InputError(name, "it is a web page (HTML), such as a login page, not a granule; download it again")
+    return isolated(name, len(content), _read, content, name)
+
+
+def _read(content: bytes, name: str) -> xr.Dataset:
     for form in _candidates(content[:HEAD_BYTES]):
         with _blaming_content(name):
             swath = form.read(io.BytesIO(content), name)
@@ -65,15 +70,21 @@ def identify(file: BinaryIO, name: str) -> Identity | None:
             return None
         limits.check_file(name, file)
         file = io.BytesIO(compression.expand(file.read(), name))
+    if not _candidates(head):
+        return None
+
+    def fetch(start: int, count: int) -> bytes:
+        file.seek(start)
+        return file.read(count)
+
+    size = file.seek(0, io.SEEK_END)
+    return isolated(name, size, _identify, Lent(fetch), size, head, name)
+
+
+def _identify(fetch: Callable[[int, int], bytes], size: int, head: bytes, name: str) -> Identity | None:
     for form in _candidates(head):
-        file.seek(0)
-        watched = _WatchedFile(file)
-        try:
-            with _blaming_content(name):
-                identity = form.identify(cast(BinaryIO, watched), name)
-        finally:
-            if watched.error:
-                raise watched.error
+        with _blaming_content(name):
+            identity = form.identify(cast(BinaryIO, _CallersFile(fetch, size)), name)
         if identity is not None:
             return identity
     return None
@@ -95,27 +106,24 @@ def _blaming_content(name: str) -> Iterator[None]:
         raise InputError(name, f"the file is {cause}: {error}") from error
 
 
-class _WatchedFile:
-    """Keeps a file object's first error, since a library may disguise or swallow it."""
+class _CallersFile:
+    """A file that the decoder reads through its caller, who has the connection and the keys."""
 
-    def __init__(self, file: BinaryIO) -> None:
-        self._file = file
-        self.error: Exception | None = None
-
-    def _call(self, method: str, *arguments: int) -> Any:
-        try:
-            return getattr(self._file, method)(*arguments)
-        except Exception as error:
-            self.error = self.error or error
-            raise
+    def __init__(self, fetch: Callable[[int, int], bytes], size: int) -> None:
+        self._fetch, self._size, self._position = fetch, size, 0
 
     def read(self, size: int = -1) -> bytes:
-        return self._call("read", size)
+        left = self._size - self._position
+        content = self._fetch(self._position, left if size < 0 else min(size, left))
+        self._position += len(content)
+        return content
 
     def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
-        if whence == io.SEEK_SET and not 0 <= offset <= self._call("seek", 0, io.SEEK_END):
-            raise ValueError("it points outside itself")  # the content's fault, so the file object is not asked
-        return self._call("seek", offset, whence)
+        position = offset + (0, self._position, self._size)[whence]
+        if not 0 <= position <= self._size:
+            raise ValueError("it points outside itself")
+        self._position = position
+        return position
 
     def tell(self) -> int:
-        return self._call("tell")
+        return self._position

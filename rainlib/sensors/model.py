@@ -114,6 +114,7 @@ class Platform:
         altitude_km, inclination_deg: Of the nominal orbit.
         launched: The day of launch.
         ascending_hour: Nominal local time of the northward crossing of the equator, if sun-synchronous.
+        last_year: The last year in which it can have observed, if its mission has ended.
     """
 
     name: str
@@ -123,6 +124,7 @@ class Platform:
     inclination_deg: float
     launched: date
     ascending_hour: float | None = None
+    last_year: int | None = None
 
     @property
     def satellite(self) -> str:

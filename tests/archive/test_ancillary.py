@@ -11,11 +11,10 @@ from hypothesis import strategies as st
 
 from rainlib import Settings, open_archive, retrieve
 from rainlib.archive.ancillary import find_ancillary
-from rainlib.archive.ancillary_fill import fill_environment
+from rainlib.archive.ancillary_fill import _Sampler, fill_environment
 from rainlib.environment.grid import Stencil
 from rainlib.errors import InputError
 from rainlib.pipeline.single import retrieve_file
-from rainlib.readers.ancillary.layout import Layout
 from rainlib.retrieval.quality import Quality
 from rainlib.sensors import get_instrument
 from rainlib.swath import make_swath
@@ -56,8 +55,8 @@ def test_every_layout_of_era5_gives_the_field(tmp_path, write, remote):
 def test_only_the_hours_needed_are_read_and_files_join(tmp_path, monkeypatch):
     write_new(tmp_path / "a.nc", era5(range(6)))
     write_new(tmp_path / "b.nc", era5(range(6, 12)))
-    read, plane = set(), Layout.plane
-    monkeypatch.setattr(Layout, "plane", lambda self, name, index: read.add(index) or plane(self, name, index))
+    read, add = set(), _Sampler._add
+    monkeypatch.setattr(_Sampler, "_add", lambda self, step, *more: read.add(step[1]) or add(self, step, *more))
     assert fill([tmp_path], 0, -150, 5.75)["skin_temperature"].item() == pytest.approx(sst(0, 5.75))
     assert read == {5, 0}
 

@@ -12,7 +12,7 @@ import pytest
 
 from rainlib.errors import AccessError, RainlibError, UsageError
 from rainlib.pipeline.cluster import Cluster
-from rainlib.pipeline.crashes import FATAL
+from rainlib.pipeline.crashes import FATAL, stands
 from rainlib.pipeline.run import process
 from rainlib.settings import Settings
 from tests.support import servers
@@ -26,10 +26,9 @@ IN_PROCESS = LOOPBACK | {"processes": False, "protocol": "tcp://"}
 FAULTS = """
 import os, pathlib, signal
 from rainlib.pipeline import level2
-from rainlib.readers import catalogue
+from rainlib.archive import window
 # Dask may run this twice in one process.
-sound = vars(level2).setdefault("sound", (level2.load, level2._retrieve, catalogue._identify))
-load, retrieve, identify = sound
+load, retrieve = vars(level2).setdefault("sound", (window.load, level2._retrieve))
 
 def die():
     with open(FOLDER + "/deaths", "a") as file:
@@ -44,9 +43,8 @@ def faulty_load(granule, *more):
         die()
     return load(granule, *more)
 
-level2.load = faulty_load
+window.load = faulty_load
 level2._retrieve = lambda swath, settings: die() if swath.sizes["scan"] == 41 else retrieve(swath, settings)
-catalogue._identify = lambda url: die() if "fatal" in url.rpartition("/")[2] else identify(url)
 """
 
 
@@ -150,57 +148,46 @@ def test_an_exception_costs_one_window_until_the_next_run(client, source, root, 
     assert process(small(source, root)).windows == 1
 
 
-def test_only_what_dask_gives_up_on_alone_is_blamed(client, source, root, monkeypatch):
-    from rainlib.archive import catalogue, window
-    from rainlib.pipeline import level2
+def test_a_dying_worker_rejects_nothing_and_leaves_its_window_due(client, source, root, monkeypatch):
+    from rainlib.archive import window
 
-    deaths = []
+    def dying(one, *more):
+        if ".000666." in one.name:
+            raise GivenUp("task", SimpleNamespace(address="nowhere"), 0)
+        return load(one, *more)
 
-    def dying(function, is_fatal):
-        def call(subject, *more):
-            if is_fatal(subject):
-                deaths.append(subject)
-                raise GivenUp("task", SimpleNamespace(address="nowhere"), 0)
-            return function(subject, *more)
-
-        return call
-
+    load, large = window.load, granule(source, "03:10", orbit=666)
     granule(source, "00:10")
-    granule(source, "03:10", name="renamed.HDF5")
-    fatal = [granule(source, "02:10", orbit=666), granule(source, "04:10", name="fatal.HDF5")]
-    fatal.append(granule(source, "06:10", scans=41))
-    for module in (level2, window):
-        monkeypatch.setattr(module, "load", dying(module.load, lambda one: ".000666." in one.name))
-    monkeypatch.setattr(level2, "_retrieve", dying(level2._retrieve, lambda swath: swath.sizes["scan"] == 41))
-    monkeypatch.setattr(catalogue, "_identify", dying(catalogue._identify, lambda url: url.endswith("fatal.HDF5")))
-    summary = process(small(source, root))
-    assert (summary.rejected, summary.errors) == (dict.fromkeys(map(str, fatal), FATAL), [])
+    with monkeypatch.context() as patch:
+        patch.setattr(window, "load", dying)
+        summary = process(small(source, root))
+    [error] = summary.errors
+    assert (summary.windows, summary.rejected) == (1, {})
+    assert large.name in error and "memory" in error
+    assert process(small(source, root)).windows == 1
     assert open_store(root, "l2/trmm_tmi")["complete"].values.all()
-    deaths.clear()
-    assert (process(small(source, root)).due, deaths) == ({}, [])
+
+
+def test_only_rejections_that_are_the_files_own_stand():
+    assert stands("the file is empty")
+    assert not stands(FATAL)
+    assert not stands("the file is damaged: Can't synchronously read data (memory allocation failed for chunk)")
 
 
 @pytest.mark.slow
-def test_fatal_granules_are_set_aside_and_their_neighbours_are_not(source, root, tmp_path):
-    for start, orbit in (("00:10", 1), ("03:10", 777), ("09:10", 2)):
+def test_killed_workers_cost_only_their_windows_and_only_until_the_next_run(source, root, tmp_path):
+    for start, orbit in (("00:10", 1), ("03:10", 777), ("09:10", 666)):
         granule(source, start, orbit=orbit)
-    granule(source, "01:10", name="renamed.HDF5")
-    fatal = [granule(source, "02:10", orbit=666), granule(source, "04:10", name="fatal.HDF5")]
-    fatal.append(granule(source, "06:10", scans=41))
+    granule(source, "06:10", scans=41)
     arguments = LOOPBACK | {"n_workers": 1, "preload": [f"FOLDER = {str(tmp_path)!r}\n{FAULTS}"]}
     arguments["scheduler_kwargs"] = {"allowed_failures": 0}
-    settings = small(source, root, cluster={"type": "distributed.LocalCluster", "arguments": arguments})
-    summary = process(settings)
-    assert (summary.rejected, summary.errors) == (dict.fromkeys(map(str, fatal), FATAL), [])
-    deaths = (tmp_path / "deaths").read_text()
-    again = process(settings)
-    assert (again.due, again.rejected, (tmp_path / "deaths").read_text()) == ({}, {}, deaths)
-    for path in fatal:
-        path.unlink()
+    summary = process(small(source, root, cluster={"type": "distributed.LocalCluster", "arguments": arguments}))
+    assert (summary.windows, summary.rejected, len(summary.errors)) == (2, {}, 2)
     with distributed.Client(n_workers=1, **IN_PROCESS):
+        assert process(small(source, root)).windows == 2
         process(small(source, tmp_path / "undisturbed"))
     for name in ("l2/trmm_tmi", "merged_3h"):
-        ours, theirs = (open_store(folder, name).isel(time=[0, 1, 3]) for folder in (root, tmp_path / "undisturbed"))
+        ours, theirs = (open_store(folder, name) for folder in (root, tmp_path / "undisturbed"))
         assert ours.drop_vars("revision").equals(theirs.drop_vars("revision"))
 
 

@@ -1,6 +1,7 @@
 import gzip
 import subprocess
 import sys
+import zlib
 
 import h5py
 import ncompress
@@ -21,6 +22,7 @@ from rainlib.archive.catalogue import scan_archive
 
 cap = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize() + 400 * 2**20
 resource.setrlimit(resource.RLIMIT_AS, (cap, cap))
+resource.setrlimit(resource.RLIMIT_CPU, (20, 20))
 found = scan_archive([sys.argv[1]])
 for rejection in found.rejected:
     print(rejection.reason)
@@ -50,6 +52,27 @@ def test_oversized_granules_are_refused_under_a_memory_cap(tmp_path):
     for cause, line in zip(causes, done.stdout.splitlines(), strict=True):
         assert cause in line
         assert "limit" in line
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the cap is set from /proc")
+def test_small_granules_with_huge_costs_are_refused_under_a_cap(tmp_path):
+    tiny, wide, deep, crowded = (write_granule(tmp_path, scans=1000, orbit=orbit) for orbit in range(4))
+    for path, chunks in [(tiny, (1, 1, 1)), (wide, (90_000, 104, 5)), (deep, (1000, 104, 5))]:
+        with h5py.File(path, "r+") as file:
+            del file["S2/Tc"]
+            file.create_dataset("S2/Tc", (1000, 104, 5), "f4", chunks=chunks, maxshape=(None, 104, 5), compression=9)
+    packer = zlib.compressobj()
+    start, more = (packer.compress(bytes(limits.MIB)) + packer.flush(zlib.Z_FULL_FLUSH) for _ in range(2))
+    with h5py.File(deep, "r+") as file:
+        file["S2/Tc"].id.write_direct_chunk((0, 0, 0), start + more * 2000)
+    with h5py.File(crowded, "r+") as file:
+        for field in file["S3/ScanTime"].values():
+            field[:] = field[0]
+    done = subprocess.run([sys.executable, "-c", CAPPED, tmp_path], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    causes = ["520,000 chunks", "exceeds the array", "inflates past", "crowd into one time"]
+    for cause, line in zip(causes, done.stdout.splitlines(), strict=True):
+        assert cause in line
 
 
 @pytest.mark.parametrize("suffix", PACKERS)

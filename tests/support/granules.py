@@ -5,6 +5,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 
+from rainlib.readers.identity import why_impossible
 from rainlib.sensors import get_platform
 from rainlib.sensors.geometry import EARTH_RADIUS_KM, KM_PER_DEGREE, unit_vectors, wrap_longitude
 
@@ -79,7 +80,8 @@ def write_granule(
     The track is a great circle that sets off "north" or "east". With ``epoch``, the given place is that of the scan
     at that time, so that granules with one epoch lie on one track and agree where they overlap (give them one
     ``rain_at`` too). ``rain`` is a strength; the patch lies at ``rain_at`` (lat, lon), or else in the middle.
-    ``warm`` adds kelvins, ``dead`` names groups that are all fill, and ``header`` adds FileHeader entries.
+    ``warm`` adds kelvins, ``dead`` names groups that are all fill, and ``header`` adds FileHeader entries. A granule
+    outside its platform's life is marked as simulated.
     """
     platform = get_platform(platform)
     instrument = platform.instrument
@@ -107,6 +109,7 @@ def write_granule(
                 "ProductVersion": version,
                 "EmptyGranule": "NOT_EMPTY" if scans else "EMPTY",
                 "MissingData": 0,
+                **({"Simulated": "YES"} if why_impossible(platform.name, start) else {}),
                 **(header or {}),
             }
         )

@@ -6,9 +6,10 @@ import shutil
 import struct
 import tempfile
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from typing import IO, Any
+from functools import partial
+from typing import IO, Any, TypeVar
 
 import xarray as xr
 from fsspec.spec import AbstractBufferedFile
@@ -17,7 +18,11 @@ from rainlib.errors import AccessError, InputError, RainlibError
 from rainlib.io import storage
 from rainlib.io.faults import is_transient
 from rainlib.io.urls import public_url
+from rainlib.readers.isolation import Lent, MachineError, is_shortage, isolated
 from rainlib.store.steps import zarr_store
+
+T = TypeVar("T")
+Fetch = Callable[[int, int], bytes]  # a file's bytes from one offset to another
 
 NETCDF_SUFFIXES = (".nc", ".nc4", ".netcdf", ".cdf")
 BLOCK_BYTES = 2**18  # the least that one request fetches
@@ -30,12 +35,12 @@ _LAZY: dict[str, Any] = {"decode_times": False, "decode_timedelta": False, "cach
 class _Range(AbstractBufferedFile):
     """Part of a file, fetched as it is read. A fault of storage stays an ``AccessError``."""
 
-    def __init__(self, url: str, start: int, size: int) -> None:
-        super().__init__(None, url, size=size, cache_type="none")
-        self._offset = start
+    def __init__(self, fetch: Fetch, start: int, size: int) -> None:
+        super().__init__(None, "", size=size, cache_type="none")
+        self._fetch, self._offset = fetch, start
 
     def _fetch_range(self, start: int, end: int) -> bytes:
-        return storage.read_bytes(self.path, self._offset + start, self._offset + min(end, self.size))
+        return self._fetch(self._offset + start, self._offset + min(end, self.size))
 
 
 def is_zarr(url: str) -> bool:
@@ -43,29 +48,44 @@ def is_zarr(url: str) -> bool:
     return name.endswith(".zarr") or ".zarr-" in name
 
 
+def read_datasets(url: str, size: int, read: Callable[..., T], *helpers: Callable[..., Any]) -> T:
+    """``read(datasets, *helpers)`` for a file's datasets, unpacked and masked, with raw times. Errors name the file.
+
+    For netCDF, ``read`` runs in a decoder, and the ``helpers`` here.
+    """
+    with _naming(url):
+        if is_zarr(url):
+            return read([storage.with_retries(lambda: _open_zarr(url), url)], *helpers)
+        fs, path = storage.filesystem(url)
+        fetch, local = Lent(partial(storage.read_bytes, url)), path if storage.is_local(fs) else None
+        return isolated(public_url(url), size, _read, url, size, fetch, local, read, *map(Lent, helpers))
+
+
+def _read(url: str, size: int, fetch: Fetch, path: str | None, read: Callable[..., T], *helpers: Any) -> T:
+    with _naming(url), ExitStack() as stack:
+        return read(_open(fetch, size, path, stack), *helpers)
+
+
 @contextmanager
-def open_datasets(url: str, size: int) -> Iterator[list[xr.Dataset]]:
-    """A file's datasets, unpacked and masked, with raw times. What goes wrong in reading them names the file."""
+def _naming(url: str) -> Iterator[None]:
     try:
-        with ExitStack() as stack:
-            yield _open(url, size, stack)
+        yield
     except (RainlibError, MemoryError):
         raise
     except Exception as error:  # the netCDF, zip and Zarr libraries raise many kinds on damaged content
         detail = str(error).strip().partition("\n")[0] or type(error).__name__
+        if is_shortage(error):
+            raise MachineError(f"{public_url(url)}: there was not enough memory to read it") from error
         remote_fault = is_zarr(url) and (isinstance(error, OSError) or is_transient(error))
         if remote_fault or getattr(error, "errno", None) in (errno.ENOSPC, errno.EIO, errno.ENOMEM):
             raise AccessError(f"{public_url(url)}: could not be read ({detail})") from error
         raise InputError(public_url(url), f"unusable as ancillary input ({detail})") from error
 
 
-def _open(url: str, size: int, stack: ExitStack) -> list[xr.Dataset]:
-    if is_zarr(url):
-        return [storage.with_retries(lambda: _open_zarr(url), url)]
-    file = stack.enter_context(io.BufferedReader(_Range(url, 0, size), BLOCK_BYTES))
+def _open(fetch: Fetch, size: int, path: str | None, stack: ExitStack) -> list[xr.Dataset]:
+    file = stack.enter_context(io.BufferedReader(_Range(fetch, 0, size), BLOCK_BYTES))
     if file.peek(2)[:2] != b"PK":
-        fs, path = storage.filesystem(url)
-        return [_netcdf(file, path if storage.is_local(fs) else None, stack)]
+        return [_netcdf(file, path, stack)]
     archive = stack.enter_context(zipfile.ZipFile(file))
     members = [one for one in archive.infolist() if one.filename.lower().endswith(NETCDF_SUFFIXES)]
     datasets = []
@@ -73,7 +93,9 @@ def _open(url: str, size: int, stack: ExitStack) -> list[xr.Dataset]:
         if member.compress_type == zipfile.ZIP_STORED:
             file.seek(member.header_offset)
             start = member.header_offset + _ZIP_HEADER.size + sum(_ZIP_HEADER.unpack(file.read(_ZIP_HEADER.size)))
-            datasets.append(_netcdf(io.BufferedReader(_Range(url, start, member.file_size), BLOCK_BYTES), None, stack))
+            datasets.append(
+                _netcdf(io.BufferedReader(_Range(fetch, start, member.file_size), BLOCK_BYTES), None, stack)
+            )
         elif member.file_size > MOST_UNPACKED_BYTES:
             raise ValueError(f"{member.filename} unpacks to more than {MOST_UNPACKED_BYTES} bytes")
         else:

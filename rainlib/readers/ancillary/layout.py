@@ -1,10 +1,13 @@
 """Find the quantities, the grid and the time steps in a dataset of ERA5, OISST or the like."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from math import ceil, prod
 from typing import Literal, NamedTuple
 
 import numpy as np
 import xarray as xr
+
+from rainlib.readers.limits import MAX_CHUNKS
 
 Cadence = Literal["hourly", "daily", "monthly", "climatology"]
 
@@ -17,6 +20,7 @@ ZERO_CELSIUS_K = 273.15
 WARMEST_CELSIUS = 100.0  # a temperature below this is in Celsius: no surface is that cold in kelvin
 GRAVITY = 9.80665  # m s-2, as ERA5 defines geopotential
 MOST_GRID_POINTS = 2**27  # a global grid of 0.025 degrees fits
+MOST_CHUNK_VALUES = 2**28
 
 
 class Quantity(NamedTuple):
@@ -51,6 +55,8 @@ class Layout:
         time, lat, lon = self._axes
         if lat.size * lon.size > MOST_GRID_POINTS:
             raise ValueError(f"its grid has more than {MOST_GRID_POINTS} points")
+        for variable in variables.values():
+            _check_chunks(variable, time)
         self.lat, self.lon = lat.values, lon.values
         if min(self.lat.size, self.lon.size) < 2 or not ((abs(self.lat) <= 90).all() and (abs(self.lon) <= 720).all()):
             raise ValueError("its latitudes and longitudes do not form a grid")
@@ -130,6 +136,14 @@ def layouts(datasets: list[xr.Dataset]) -> list[Layout]:
     return found
 
 
+def hand_over(datasets: list[xr.Dataset], times_on: Callable[..., np.ndarray], take: Callable[..., None]) -> None:
+    """Give ``take`` each plane that bears on the times which ``times_on(lat, lon)`` wants of its grid."""
+    for number, layout in enumerate(layouts(datasets)):
+        for index, weights in layout.steps(times_on(layout.lat, layout.lon)):
+            for name in layout.variables:
+                take((number, index), layout.cadence, name, weights, layout.plane(name, index))
+
+
 def _variables(dataset: xr.Dataset) -> dict[str, xr.DataArray]:
     def at_surface(array: xr.DataArray) -> bool:
         others = {str(dim).lower(): size for dim, size in array.sizes.items() if str(dim).lower() not in PLAIN_DIMS}
@@ -139,6 +153,15 @@ def _variables(dataset: xr.Dataset) -> dict[str, xr.DataArray]:
     held = {str(name).lower(): name for name in dataset.data_vars}
     arrays = {key: dataset[held[name]] for key, one in QUANTITIES.items() for name in one.names if name in held}
     return {key: array for key, array in arrays.items() if at_surface(array)}
+
+
+def _check_chunks(variable: xr.DataArray, time: xr.DataArray) -> None:
+    """Refuse a netCDF-4 variable of which one step would take far more memory than its values."""
+    chunk = dict(zip(variable.dims, variable.encoding.get("chunksizes") or (), strict=False))
+    if prod(chunk.values()) > MOST_CHUNK_VALUES:
+        raise ValueError(f"a chunk of {variable.name} is over the limit of {MOST_CHUNK_VALUES:,} values")
+    if prod(ceil(variable.sizes[dim] / step) for dim, step in chunk.items() if dim not in time.dims) > MAX_CHUNKS:
+        raise ValueError(f"a step of {variable.name} is cut into more than the limit of {MAX_CHUNKS:,} chunks")
 
 
 def _axis(dataset: xr.Dataset, *names: str) -> xr.DataArray:

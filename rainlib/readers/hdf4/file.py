@@ -1,21 +1,16 @@
 """The arrays of an HDF4 file, found by their path through its Vgroups, since a name may occur several times."""
 
-import os
-import pickle
 import struct
-import subprocess
-import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
-from io import BufferedReader
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import IO, Any, BinaryIO, cast
+from typing import BinaryIO
 
 import numpy as np
 
 from rainlib.errors import AccessError, InputError
-from rainlib.readers import limits
+from rainlib.readers import isolation, limits
 
 SIGNATURE = b"\x0e\x03\x13\x01"
 
@@ -24,9 +19,6 @@ _BLOCK = struct.Struct(">HI")  # number of descriptors, offset of the next block
 _DESCRIPTOR = struct.Struct(">HHii")  # tag, reference, offset, length
 _UNUSED = 1  # a tag
 _SPECIAL, _EXTERNAL = 0x4000, b"\x00\x02"  # a tag's bit, and how such an element starts if it names another file
-
-_COMMAND = (sys.executable, "-P", str(Path(__file__).with_name("process.py")))
-_STOPPED = (1, 2, 9, 15)  # signals that come from outside, and so are not the file's fault: HUP, INT, KILL, TERM
 
 
 @contextmanager
@@ -38,13 +30,10 @@ def open_hdf4(file: BinaryIO, name: str) -> Iterator["Hdf4File"]:
         try:
             path = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="rainlib-"))) / "granule.hdf"
             path.write_bytes(content)
-            pipe, one_thread = subprocess.PIPE, os.environ | {"OPENBLAS_NUM_THREADS": "1"}
-            process = subprocess.Popen(_COMMAND, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, env=one_thread)
         except OSError as error:
-            raise AccessError(f"{name}: HDF4 needs a process and a temporary file (TMPDIR): {error}") from error
-        stack.enter_context(process)
-        stack.callback(process.kill)
-        yield Hdf4File(str(path), name, process)
+            raise AccessError(f"{name}: HDF4 needs a temporary file (TMPDIR): {error}") from error
+        isolation.spent.set()  # the library keeps state, which a damaged file can corrupt unnoticed
+        yield Hdf4File(str(path), name)
 
 
 def _check_descriptors(content: bytes, name: str) -> None:
@@ -74,25 +63,25 @@ def _descriptors(content: bytes, name: str) -> Iterator[tuple[int, ...]]:
 class Hdf4File:
     """Datasets and Vdatas under paths such as ``Low_Res_Swath/Geolocation Fields/Time``."""
 
-    def __init__(self, path: str, name: str, process: subprocess.Popen) -> None:
-        self.name, self._process = name, process
+    def __init__(self, path: str, name: str) -> None:
+        try:
+            from rainlib.readers.hdf4.library import Library
+        except ImportError as error:
+            raise AccessError(f"{name}: reading HDF4 needs the package pyhdf: {error}") from error
+        self.name, self._library = name, Library(path)
         self._paths: set[str] = set()
-        if not cast(BufferedReader, process.stdout).peek(1):
-            raise AccessError(f"{name}: the HDF4 library did not start; check that `import pyhdf.SD` works")
-        self._answer()
-        self._ask("open", path)
 
     def text(self, attribute: str) -> str:
         """An attribute of the file; empty if it is absent."""
-        return self._ask("text", attribute)
+        return self._library.text(attribute)
 
     def add_datasets(self) -> None:
         """Make every dataset known by its bare name, for a product whose names are unique."""
-        self._paths.update(self._ask("add_datasets"))
+        self._paths.update(self._library.add_datasets())
 
     def add_group(self, group: str) -> bool:
         """Make a Vgroup's arrays known by their paths. False if there is no such group."""
-        self._paths.update(paths := self._ask("add_group", group))
+        self._paths.update(paths := self._library.add_group(group))
         return bool(paths)
 
     def __contains__(self, path: str) -> bool:
@@ -101,35 +90,18 @@ class Hdf4File:
     def shape(self, path: str) -> tuple[int, ...]:
         if path not in self:
             raise InputError(self.name, f"{path} is missing")
-        return self._ask("shape", path)
+        return self._library.shape(path)
 
     def read(self, path: str, shape: tuple[int, ...]) -> np.ndarray:
         """The stored values, read only if they have this shape."""
         limits.check_shape(self.name, path, found := self.shape(path))
         if found != shape:
             raise InputError(self.name, f"{path} has shape {found}, not {shape}")
-        values = self._ask("read", path) if shape[0] else np.empty(shape, np.float32)
+        values = self._library.read(path) if shape[0] else np.empty(shape, np.float32)
         if values.dtype.kind not in "iuf":
             raise InputError(self.name, f"{path} is not an array of numbers")
         return values
 
     def number(self, path: str, attribute: str, default: float) -> float:
         """An attribute of a dataset."""
-        return self._ask("number", path, attribute, default)
-
-    def _ask(self, method: str, *arguments: object) -> Any:
-        with suppress(BrokenPipeError):  # the missing answer tells why
-            os.write(cast(IO, self._process.stdin).fileno(), pickle.dumps((method, arguments)))
-        return self._answer()
-
-    def _answer(self) -> Any:
-        try:
-            error, result = pickle.load(cast(IO, self._process.stdout))
-        except (EOFError, pickle.UnpicklingError):
-            self._process.kill()
-            if -self._process.wait() in _STOPPED:
-                raise AccessError(f"{self.name}: the process that read it was stopped; memory may be short") from None
-            raise InputError(self.name, "the file is damaged: the HDF4 library crashed on it") from None
-        if error:
-            raise error
-        return result
+        return self._library.number(path, attribute, default)

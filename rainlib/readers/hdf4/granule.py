@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from rainlib.errors import InputError
+from rainlib.readers import limits
 from rainlib.readers.hdf4.ae_l2a import AeL2A
 from rainlib.readers.hdf4.file import SIGNATURE, Hdf4File, open_hdf4
 from rainlib.readers.hdf4.trmm_1b11 import Trmm1B11
@@ -48,4 +49,6 @@ def _open_product(hdf: Hdf4File) -> AeL2A | Trmm1B11 | None:
     granule = AeL2A(hdf) if AeL2A.holds(hdf) else Trmm1B11(hdf) if Trmm1B11.holds(hdf) else None
     if granule and granule.stored_scans and not granule.time.size:
         raise InputError(hdf.name, "no scan has a valid time")
+    if granule:
+        limits.check_scan_rate(hdf.name, granule.time)
     return granule

@@ -1,5 +1,6 @@
 """The NOAA AMSU-A swath FCDR in netCDF-4: a companion of the AMSU-B or MHS on the same satellite."""
 
+from dataclasses import replace
 from typing import BinaryIO
 
 import h5py
@@ -48,10 +49,11 @@ def read(file: BinaryIO, name: str) -> xr.Dataset | None:
         angle = physical.incidence(field(f"{DATA}/earth_angle_of_incidence_a2"))
         flags = np.nan_to_num(field(f"{DATA}/flag_brightness_temperature", FLAGGED_CHANNELS)).astype(np.int64)
         channels = {key: physical.within(field(f"{DATA}/{TB_PREFIX}_{key}"), physical.TB_K) for key in AMSUA_CHANNELS}
-        identity, simulated = _identity(hdf, name, time[kept]), hdf5.read_text(hdf, "Simulated") == "YES"
+        identity = _identity(hdf, name, time[kept])
     for index, tb in enumerate(channels.values()):
         tb[np.isnan(lat) | (flags[:, [index]] & UNUSABLE != 0)] = np.nan
-    return sounder_swath(name, identity, channels, time[kept], (lat, lon, angle)).assign_attrs(simulated=int(simulated))
+    swath = sounder_swath(name, identity, channels, time[kept], (lat, lon, angle))
+    return swath.assign_attrs(simulated=int(identity.simulated))
 
 
 def _is_fcdr(hdf: h5py.File, name: str) -> bool:
@@ -69,7 +71,9 @@ def _identity(hdf: h5py.File, name: str, time: np.ndarray) -> Identity:
     if not platform:
         raise InputError(name, "neither its name nor its 'platform' attribute gives a satellite with AMSU-B or MHS")
     version = named.version if named else hdf5.read_text(hdf, "product_version")
-    return identity_of(platform, time, FCDR_PRODUCT, version)
+    return replace(
+        identity_of(platform, time, FCDR_PRODUCT, version), simulated=hdf5.read_text(hdf, "Simulated") == "YES"
+    )
 
 
 def _scan_times(hdf: h5py.File, name: str) -> np.ndarray:
@@ -86,6 +90,6 @@ def _scan_times(hdf: h5py.File, name: str) -> np.ndarray:
 def _values(hdf: h5py.File, name: str, path: str, shape: tuple[int, ...]) -> np.ndarray:
     """Unpacked, with NaN for the variable's own fill value."""
     variable = hdf5.checked_dataset(hdf, name, path, shape)
-    stored, attrs = variable[()], variable.attrs
+    stored, attrs = hdf5.read_whole(variable), variable.attrs
     values = np.where(stored == attrs.get("_FillValue", np.nan), np.nan, stored.astype(float))
     return values * attrs.get("scale_factor", 1) + attrs.get("add_offset", 0)

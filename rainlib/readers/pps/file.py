@@ -4,7 +4,7 @@ import h5py
 import numpy as np
 
 from rainlib.errors import InputError
-from rainlib.readers import hdf5, physical
+from rainlib.readers import hdf5, limits, physical
 from rainlib.readers.collocate import Scans
 from rainlib.readers.pps.layout import Group
 from rainlib.sensors import Instrument
@@ -115,6 +115,7 @@ class GroupReader:
         valid = ~np.isnat(time) & own_scans(header, self._shape[0])
         self._kept = slice(None) if valid.all() else valid
         self.time = time[self._kept]
+        limits.check_scan_rate(self._name, self.time)
 
     def _dataset(self, path: str, shape: tuple[int, ...] | None = None) -> h5py.Dataset:
         return hdf5.checked_dataset(self._file, self._name, f"{self._group.name}/{path}", shape)

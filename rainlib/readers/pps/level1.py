@@ -36,7 +36,8 @@ def identify(file: BinaryIO, name: str) -> Identity | None:
         start, last = sampling.time.min(), sampling.time.max()
     else:
         start, last = (np.datetime64(header[f"{key}GranuleDateTime"].rstrip("Z"), "ns") for key in ("Start", "Stop"))
-    return Identity(platform.name, start, last + np.timedelta64(1, "ms"), **_provenance(header))
+    end, simulated = last + np.timedelta64(1, "ms"), header.get("Simulated") == "YES"
+    return Identity(platform.name, start, end, simulated=simulated, **_provenance(header))
 
 
 def read(file: BinaryIO, name: str) -> xr.Dataset | None:

@@ -9,7 +9,8 @@ import numpy as np
 import xarray as xr
 
 from rainlib.errors import InputError
-from rainlib.readers import hdf5, physical
+from rainlib.readers import hdf5, limits, physical
+from rainlib.readers.isolation import isolated
 from rainlib.readers.names import DAY_SECONDS, is_not_granule, parse_name
 from rainlib.readers.pps.file import GroupReader, read_header
 from rainlib.readers.pps.layout import Group
@@ -83,10 +84,17 @@ def read_reference(content: bytes, name: str) -> xr.Dataset:
     """
     if not hdf5.recognises(content):
         raise InputError(name, _REFUSAL)
+    return isolated(name, len(content), _read, content, name)
+
+
+def _read(content: bytes, name: str) -> xr.Dataset:
     try:
         with h5py.File(io.BytesIO(content), "r") as file:
             if not _is_truth(file):
                 return _read_pps(file, name)
+            for path in ("rain_rate", "lat", "lon", "scan_time"):
+                limits.check_shape(name, path, (dataset := hdf5.checked_dataset(file, name, path)).shape)
+                hdf5.check_streams(dataset)
         truth = xr.load_dataset(io.BytesIO(content), engine="h5netcdf")[["rain_rate", "lat", "lon", "scan_time"]]
         return truth.assign_attrs(kind="truth", platform=str(truth.attrs["platform"]))
     except (OSError, ValueError, KeyError, RuntimeError) as error:

@@ -1,13 +1,5 @@
-"""The HDF4 library in a process of its own, since it aborts on some damaged files and is not safe in threads.
+"""The calls into the HDF4 library. Nothing is closed: the decoder that made them ends after one file."""
 
-This file is run as a script, and imports nothing of rainlib so that it starts quickly. It answers each pickled
-``(method, arguments)`` on its input with ``(error, result)``. It writes to no file, so it closes none.
-"""
-
-import os
-import pickle
-import signal
-import sys
 from typing import Any
 
 import numpy as np
@@ -15,13 +7,12 @@ from pyhdf import HDF, SD, VS, V
 from pyhdf.error import HDF4Error
 
 MAX_DEPTH = 3  # of Vgroups; both products keep their arrays two deep
-MAX_CPU_S = 60  # ours: ends an endless loop in a damaged file
 
 
 class Library:
     """Datasets and Vdatas, by their paths."""
 
-    def open(self, path: str) -> None:
+    def __init__(self, path: str) -> None:
         self._datasets, self._file = SD.SD(path), HDF.HDF(path)
         self._tables, self._groups = VS.VS(self._file), V.V(self._file)
         self._arrays: dict[str, Any] = {}
@@ -75,24 +66,3 @@ class Library:
     def _add_dataset(self, parent: str, index: int) -> None:
         dataset = self._datasets.select(index)
         self._arrays.setdefault(parent + dataset.info()[0], dataset)
-
-
-def serve() -> None:
-    """The first answer, which is not asked for, says that the library has loaded."""
-    if hasattr(signal, "setitimer"):
-        signal.setitimer(signal.ITIMER_VIRTUAL, MAX_CPU_S)
-    library, answers = Library(), os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # or the library's printing would mix with the answers
-    answer: tuple[Exception | None, Any] = (None, None)
-    while True:
-        pickle.dump(answer, answers, pickle.HIGHEST_PROTOCOL)
-        answers.flush()
-        method, arguments = pickle.load(sys.stdin.buffer)
-        try:
-            answer = None, getattr(library, method)(*arguments)
-        except Exception as error:
-            answer = error if isinstance(error, MemoryError) else ValueError(str(error)), None
-
-
-if __name__ == "__main__":
-    serve()
