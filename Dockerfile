@@ -1,9 +1,17 @@
 # One image for the rainlib command, the Prefect server and worker, and Dask. See docs/deploy.md.
 ARG BASE=python:3.11-slim-bookworm
-FROM ${BASE}
 
+FROM ${BASE} AS packages
 ENV PATH=/opt/rainlib/venv/bin:$PATH \
     VIRTUAL_ENV=/opt/rainlib/venv
+
+# pyhdf has a wheel only for x86-64. Elsewhere it is compiled against Debian's HDF4.
+# hadolint ignore=DL3008
+RUN if [ "$(uname -m)" != x86_64 ]; then \
+        apt-get update \
+        && apt-get install --yes --no-install-recommends gcc libc6-dev libhdf4-dev \
+        && rm -r /var/lib/apt/lists/*; \
+    fi
 
 WORKDIR /opt/rainlib
 COPY pyproject.toml ./
@@ -11,8 +19,22 @@ COPY infra/constraints.txt infra/
 # hadolint ignore=DL3013
 RUN python3 -m venv venv \
     && pip install --no-cache-dir --constraint infra/constraints.txt uv \
-    && uv pip install --no-cache --compile-bytecode --constraint infra/constraints.txt --requirement pyproject.toml
+    && INCLUDE_DIRS=/usr/include/hdf \
+    uv pip install --no-cache --compile-bytecode --constraint infra/constraints.txt --requirement pyproject.toml
 
+FROM ${BASE}
+ENV PATH=/opt/rainlib/venv/bin:$PATH \
+    VIRTUAL_ENV=/opt/rainlib/venv
+
+# hadolint ignore=DL3008
+RUN if [ "$(uname -m)" != x86_64 ]; then \
+        apt-get update \
+        && apt-get install --yes --no-install-recommends libhdf4-0 \
+        && rm -r /var/lib/apt/lists/*; \
+    fi
+
+WORKDIR /opt/rainlib
+COPY --from=packages /opt/rainlib ./
 COPY . source/
 RUN uv pip install --no-cache --no-deps ./source \
     && python -m compileall -q venv/lib/python3*/site-packages/rainlib venv/lib/python3*/site-packages/flows \
@@ -41,6 +63,6 @@ ENV NUMBA_CPU_NAME=${CPU} \
 
 USER 1000:1000
 WORKDIR /home/rainlib
-RUN python -c "from rainlib.pipeline.warm import warm_up; warm_up()"
+RUN python -c "import pyhdf.SD; from rainlib.pipeline.warm import warm_up; warm_up()"
 
 CMD ["rainlib", "--help"]

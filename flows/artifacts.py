@@ -45,6 +45,7 @@ def markdown(summary: Summary, period: Span) -> str:
     sections = {
         title: summary.lines(),
         "Rejected input": [f"{url}: {reason}" for url, reason in summary.rejected.items()],
+        "Windows that lost scans": [f"{window}: {reason}" for window, reason in summary.lost.items()],
         "Faults; what they touched is still due": summary.errors,
     }
     return "\n".join(f"## {heading}\n\n{_verbatim(lines)}\n" for heading, lines in sections.items() if lines)

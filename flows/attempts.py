@@ -60,6 +60,8 @@ def work_through(flow: str, settings: Settings, period: Span, months: int) -> Su
     finally:
         for url, reason in total.rejected.items():
             get_run_logger().warning("Rejected %s", printable(f"{url}: {reason}"))
+        for window, reason in total.lost.items():
+            get_run_logger().warning("Lost scans: %s", printable(f"{window}: {reason}"))
         artifacts.publish(flow, total, period)
     if period[0] < period[1]:
         artifacts.publish_map(flow, total.out, period)
@@ -69,12 +71,15 @@ def work_through(flow: str, settings: Settings, period: Span, months: int) -> Su
 
 
 def outcome(summary: Summary) -> State:
-    """The final state. Rejected input has a state of its own name, which filters and automations can match."""
+    """The final state. Rejected or lost input has a state of its own name, which filters and automations can match."""
     message = f"Wrote {summary.windows} Level-2 window(s), {summary.maps} map(s) and {summary.months} month(s)"
-    if not summary.rejected:
+    if not (summary.rejected or summary.lost):
         return Completed(message=message if summary.wrote else "Nothing was due", data=summary)
-    message += f"; rejected {len(summary.rejected)} file(s), the first: {printable(next(iter(summary.rejected)))}"
-    return Completed(name=REJECTED_STATE, message=message, data=summary)
+    if summary.rejected:
+        message += f"; rejected {len(summary.rejected)} file(s), the first: {next(iter(summary.rejected))}"
+    if summary.lost:
+        message += f"; {len(summary.lost)} window(s) lost scans, the first: {next(iter(summary.lost))}"
+    return Completed(name=REJECTED_STATE, message=printable(message), data=summary)
 
 
 class _Monitor(FlowMonitor):

@@ -13,6 +13,7 @@ from pydantic import Field
 
 from flows.attempts import outcome, retried, work_through
 from flows.credentials import using_blocks
+from flows.ticks import skip_covered_ticks
 from rainlib.errors import RainlibError, UsageError
 from rainlib.io import access
 from rainlib.pipeline.periods import Bookmark, Span, month_start, origin_of, within
@@ -64,8 +65,9 @@ def update(
         out_block: The same for the root.
 
     Returns:
-        A completed state with the run's summary as its data, named InputRejected if a file was newly rejected.
+        A completed state with the run's summary as its data, named InputRejected if input was newly rejected or lost.
     """
+    skip_covered_ticks()
     with _opened(settings, source_block, out_block) as loaded:
         bookmark, start = Bookmark(loaded, "update"), _tick() - timedelta(hours=look_back_hours)
         period = _period(loaded, start, _utc(datetime.now(UTC)), bookmark)
@@ -88,7 +90,7 @@ def monthly(
         out_block: The same for the root.
 
     Returns:
-        A completed state with the run's summary as its data, named InputRejected if a file was newly rejected.
+        A completed state with the run's summary as its data, named InputRejected if input was newly rejected or lost.
     """
     with _opened(settings, source_block, out_block) as loaded:
         start = month_start(_utc(month)) if month else month_start(_tick(), -1)
@@ -119,7 +121,7 @@ def backfill(
         out_block: The same for the root.
 
     Returns:
-        A completed state with the run's summary as its data, named InputRejected if a file was newly rejected.
+        A completed state with the run's summary as its data, named InputRejected if input was newly rejected or lost.
     """
     with _opened(settings, source_block, out_block) as loaded:
         origin = retried("find the origin")(lambda: origin_of(loaded))()

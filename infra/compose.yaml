@@ -11,6 +11,8 @@ x-environment: &environment
   AWS_DEFAULT_REGION: us-east-1
   AWS_EC2_METADATA_DISABLED: "true"
   PREFECT_API_URL: http://prefect:4200/api
+  # Whoever logs in to Prefect can read the S3 secret on the worker, so one secret serves for both.
+  PREFECT_API_AUTH_STRING: &login ${RAINLIB_S3_SECRET:?choose a secret key for the S3 server}
   RAINLIB_CONFIG: /etc/rainlib/rainlib.toml
 
 x-rainlib: &rainlib
@@ -59,6 +61,11 @@ services:
     command: [prefect, server, start, --host, 0.0.0.0, --port, "4200"]
     environment:
       PREFECT_UI_API_URL: /api
+      PREFECT_SERVER_API_AUTH_STRING: *login
+      PREFECT_API_AUTH_STRING: *login
+      PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS: http://127.0.0.1:4200,http://localhost:4200
+      # On the volume, so that a limit which you add to a deployment is freed after a restart.
+      PREFECT_SERVER_CONCURRENCY_LEASE_STORAGE: prefect.server.concurrency.lease_storage.filesystem
     ports: ["127.0.0.1:4200:4200"]
     volumes: ["prefect:/home/rainlib/.prefect"]
     healthcheck:
@@ -83,7 +90,7 @@ services:
 
   prefect-worker:
     <<: *rainlib
-    command: [prefect, worker, start, --pool, rainlib, --type, process]
+    command: [prefect, worker, start, --pool, rainlib, --type, process, --limit, "3"]
     environment: *environment
     volumes: ["./compose.toml:/etc/rainlib/rainlib.toml:ro"]
     stop_grace_period: 1m

@@ -1,8 +1,9 @@
 # The deployments of rainlib, for a process work pool whose workers have rainlib installed. See docs/scheduling.md.
 #   prefect work-pool create rainlib --type process
 #   RAINLIB_CONFIG=/etc/rainlib/rainlib.toml prefect --no-prompt deploy --all --prefect-file infra/prefect.yaml
-#   prefect worker start --pool rainlib
+#   prefect worker start --pool rainlib --limit 3
 # RAINLIB_CONFIG is the absolute path of the settings file as the workers see it.
+# There is no concurrency limit here, since a killed run can keep its slot for good. The worker's --limit takes its place.
 name: rainlib
 
 # Nothing is fetched: the flows are imported from the installed package.
@@ -21,10 +22,6 @@ deployments:
     schedules:
       - cron: "10 * * * *"
         timezone: UTC
-    # One run makes up for every missed tick, so those that pile up behind it are dropped.
-    concurrency_limit:
-      limit: 1
-      collision_strategy: CANCEL_NEW
 
   - name: monthly
     entrypoint: flows.scheduled.monthly
@@ -34,11 +31,9 @@ deployments:
     schedules:
       - cron: "30 1 5 * *"
         timezone: UTC
-    concurrency_limit: 1
 
   - name: backfill
     entrypoint: flows.scheduled.backfill
     work_pool: *pool
     parameters:
       settings: "{{ $RAINLIB_CONFIG }}"
-    concurrency_limit: 1

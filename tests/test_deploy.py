@@ -5,6 +5,8 @@ import tomllib
 from pathlib import Path
 
 import dask.config
+import distributed
+import httpx
 import pytest
 import yaml
 
@@ -106,3 +108,39 @@ def test_workers_find_their_settings_and_serve_the_pool_of_the_deployments():
     assert service["volumes"][0].split(":")[1] == SERVICES["setup"]["environment"]["RAINLIB_CONFIG"]
     [name], [mount] = CONFIG_MAPS["rainlib-settings"], container["volumeMounts"]
     assert f"{mount['mountPath']}/{name}" == CONFIG_MAPS["rainlib-environment"]["RAINLIB_CONFIG"]
+
+
+def test_no_run_holds_a_slot_that_a_kill_could_leave_taken_and_workers_limit_the_runs():
+    deployments = yaml.safe_load((INFRA / "prefect.yaml").read_text())["deployments"]
+    assert not [item["name"] for item in deployments if item.get("concurrency_limit")]
+    [container] = WORKER["spec"]["template"]["spec"]["containers"]
+    for command in (container["args"], SERVICES["prefect-worker"]["command"]):
+        assert int(command[command.index("--limit") + 1]) == len(deployments)
+
+
+def test_the_server_of_compose_has_a_login_that_its_clients_know():
+    server = SERVICES["prefect"]["environment"]
+    for name in ("setup", "prefect-worker"):
+        assert SERVICES[name]["environment"]["PREFECT_API_AUTH_STRING"] == server["PREFECT_SERVER_API_AUTH_STRING"]
+    assert "*" not in server["PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS"]
+
+
+def test_the_operator_can_retire_a_worker_over_http():
+    [container] = CLUSTER["spec"]["scheduler"]["spec"]["containers"]
+    config = dask.config.collect_env({item["name"]: item["value"] for item in container["env"]})
+    routes = "distributed.scheduler.http.routes"
+    options = {"n_workers": 2, "processes": False, "host": "127.0.0.1", "protocol": "tcp://"}
+    with (
+        dask.config.set({routes: dask.config.get(routes, config=config)}),
+        distributed.LocalCluster(dashboard_address="127.0.0.1:0", **options) as cluster,
+        httpx.Client(base_url=f"http://127.0.0.1:{cluster.scheduler.http_server.port}", trust_env=False) as http,
+    ):
+        assert http.get(container["readinessProbe"]["httpGet"]["path"]).is_success
+        assert len(http.post("/api/v1/retire_workers", json={"n": 1}, timeout=60).raise_for_status().json()) == 1
+
+
+def test_the_image_can_compile_and_load_pyhdf_where_it_has_no_wheel():
+    _, packages, final = DOCKERFILE.split("\nFROM ")
+    assert packages.index("gcc libc6-dev libhdf4-dev") < packages.index("uv pip install")
+    assert final.index("libhdf4-0") < final.index("import pyhdf.SD")
+    assert "gcc" not in final

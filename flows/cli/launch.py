@@ -2,13 +2,8 @@
 
 import logging
 import os
-import signal
-import threading
-from contextlib import suppress
-from contextvars import copy_context
 
 from flows.cli.console import CANNOT_WORK, DONE, REJECTED, complain, say
-from rainlib.errors import AccessError
 from rainlib.io.urls import public_url
 from rainlib.pipeline.report import Summary
 from rainlib.pipeline.run import check
@@ -35,18 +30,10 @@ def prepare_prefect(debug: bool) -> None:
 def start_prefect(debug: bool) -> None:
     """Have the embedded server ready, if one will be needed. It lives as long as this process."""
     prepare_prefect(debug)
-    from prefect.client.orchestration import get_client
+    from flows.cli.server import prefect_server
 
-    def start_shielded() -> None:
-        """The server inherits this thread's deafness to Ctrl-C, so it is still there when the run reports its end."""
-        with suppress(Exception):  # the call below raises it where the caller sees it
-            signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-            get_client(sync_client=True)
-
-    thread = threading.Thread(target=copy_context().run, args=[start_shielded], daemon=True)
-    thread.start()
-    thread.join()
-    get_client(sync_client=True)
+    with prefect_server():
+        pass
 
 
 def launch(settings: Settings, debug: bool, dry_run: bool = False) -> Summary:
@@ -55,18 +42,13 @@ def launch(settings: Settings, debug: bool, dry_run: bool = False) -> Summary:
     from prefect.settings import get_current_settings
 
     from flows.cli.progress import progress_display
+    from flows.cli.server import prefect_server
     from flows.process import run
 
-    url = get_current_settings().api.url
-    log.info("Using the Prefect server at %s", public_url(url)) if url else log.info("Starting Prefect")
-    start_prefect(debug)
-    try:
-        with progress_display():
-            return run(settings, dry_run)
-    except RuntimeError as error:
-        if url and "Failed to reach API" in str(error):  # Prefect gives this no type of its own
-            raise AccessError(f"{public_url(url)}: no Prefect server answered; start it, or unset its URL") from error
-        raise
+    if url := get_current_settings().api.url:
+        log.info("Using the Prefect server at %s", public_url(url))
+    with prefect_server(), progress_display():
+        return run(settings, dry_run)
 
 
 def conclude(summary: Summary) -> int:

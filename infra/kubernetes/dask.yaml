@@ -15,6 +15,12 @@ spec:
         - name: scheduler
           image: rainlib
           args: [dask, scheduler, --host, 0.0.0.0]
+          env:
+            # The operator retires workers through the HTTP API, which Dask leaves off. The probes need /health.
+            - name: DASK_DISTRIBUTED__SCHEDULER__HTTP__ROUTES
+              value: >-
+                ["distributed.http.scheduler.api", "distributed.http.health", "distributed.http.scheduler.prometheus",
+                "distributed.http.scheduler.info", "distributed.http.scheduler.json", "distributed.http.statics"]
           securityContext: &container-security
             allowPrivilegeEscalation: false
             capabilities: {drop: [ALL]}

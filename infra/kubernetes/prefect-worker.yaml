@@ -37,7 +37,7 @@ spec:
       containers:
         - name: worker
           image: rainlib
-          args: [prefect, worker, start, --pool, rainlib, --type, process, --with-healthcheck]
+          args: [prefect, worker, start, --pool, rainlib, --type, process, --limit, "3", --with-healthcheck]
           securityContext: *container-security
           envFrom: *environment
           volumeMounts:

@@ -54,13 +54,16 @@ def test_a_scheduled_update_picks_up_a_granule_and_the_next_writes_nothing(prefe
     options = {"env": os.environ | {"PREFECT_API_URL": prefect_api, "RAINLIB_CONFIG": str(config)}, "cwd": tmp_path}
     prefect, log = servers.program("prefect"), tmp_path / "worker.log"
     subprocess.run([prefect, "work-pool", "create", "rainlib", "--type", "process"], check=True, **options)
+    flow = api(prefect_api, "flows/", {"name": "rainlib-update"})
+    api(prefect_api, "deployments/", {"name": "update", "flow_id": flow["id"], "concurrency_limit": 1})  # an older one
     subprocess.run([prefect, "--no-prompt", "deploy", "--all", "--prefect-file", PREFECT_FILE], check=True, **options)
     deployed = {one["name"]: one for one in api(prefect_api, "deployments/filter")}
     assert [len(deployed[name]["schedules"]) for name in ("update", "monthly", "backfill")] == [1, 1, 0]
+    assert deployed["update"]["global_concurrency_limit"] is None
     every_20_s = [{"schedule": {"interval": 20}, "active": True}]
     api(prefect_api, f"deployments/{deployed['update']['id']}/schedules", every_20_s)
 
-    with servers.running([prefect, "worker", "start", "--pool", "rainlib"], log, **options):
+    with servers.running([prefect, "worker", "start", "--pool", "rainlib", "--limit", "3"], log, **options):
         await_run(prefect_api, "update", "Nothing was due", log)
         granule = write_granule(tmp_path, start=YESTERDAY, rain=True)
         s3.put_file(str(granule), f"{bucket}/in/{granule.name}")
@@ -76,22 +79,39 @@ def stop(process, how, log):
     children = psutil.Process(process.pid).children(recursive=True)
     how()
     assert process.wait(90) == 0, log.read_text()
-    left = psutil.wait_procs(children, 15)[1]
-    assert not [child.cmdline() for child in left if child.status() != psutil.STATUS_ZOMBIE]
+    assert not servers.survivors(children)
     assert "Traceback" not in log.read_text()
 
 
-def test_serve_starts_a_server_updates_and_stops_on_ctrl_c(tmp_path):
+def test_serve_is_closed_and_goes_on_after_it_was_killed_within_an_update(tmp_path):
     write_granule(tmp_path / "in", start=YESTERDAY, rain=True)
     write_config(tmp_path, "in", "out")
     [port], log = servers.free_ports(1), tmp_path / "serve.log"
-    command = [servers.program("rainlib"), "serve", "--config", "rain.toml", "--port", str(port)]
-    with servers.running(command, log, cwd=tmp_path, env=os.environ | {"PREFECT_HOME": f"{tmp_path}/home"}) as process:
+    command = [servers.program("rainlib"), "serve", "--config", "rain.toml", "--port", str(port), "--every", "0.25"]
+    path = f"{Path(command[0]).parent}{os.pathsep}{os.environ['PATH']}"
+    options = {"cwd": tmp_path, "env": os.environ | {"PREFECT_HOME": f"{tmp_path}/home", "PATH": path}}
+    url, file = f"http://127.0.0.1:{port}/api", tmp_path / f"home/rainlib-server-{port}.login"
+
+    with servers.running(command, log, **options) as process:
+        servers.wait_until((tmp_path / "out/ledger/root.json").exists, process, log)
+        login, children = file.read_text().strip(), psutil.Process(process.pid).children(recursive=True)
+        assert login not in str([child.cmdline() for child in children])
+        servers.assert_closed(url)
+        process.kill()
+        assert not servers.survivors(children)
+
+    with servers.running(command, log, **options) as process:
         try:
-            servers.wait_until(lambda: "Serving on" in log.read_text(), process, log)
-            await_run(f"http://127.0.0.1:{port}/api", "rain", "Wrote 1", log)
+            servers.wait_until(lambda: "update: Completed: Wrote 1" in log.read_text(), process, log)
+            servers.wait_until(lambda: "update: Completed: Nothing was due" in log.read_text(), process, log)
+            [backfill] = [line for line in log.read_text().splitlines() if "prefect deployment run" in line]
+            subprocess.run(backfill, shell=True, check=True, **options)
         finally:
             stop(process, lambda: os.killpg(process.pid, signal.SIGINT), log)
+    assert "update: Crashed" in log.read_text()
+    assert login == file.read_text().strip()
+    assert login not in log.read_text() + file.with_suffix(".log").read_text()
+    assert [one.stat().st_mode & 0o077 for one in (file, tmp_path / "home/prefect.db")] == [0, 0]
     assert open_product(tmp_path / "out")["rain_rate"].isel(time=-1).max() > 0
 
 
@@ -99,6 +119,10 @@ def test_serve_uses_a_given_server_and_stops_within_a_run_on_sigterm(prefect_api
     write_granule(tmp_path / "in", start=YESTERDAY)
     config, log = write_config(tmp_path, "in", "out"), tmp_path / "serve.log"
     command = [servers.program("rainlib"), "serve", "--config", config, "--name", "given"]
+    flow = api(prefect_api, "flows/", {"name": "rainlib-update"})
+    old = api(prefect_api, "deployments/", {"name": "given", "flow_id": flow["id"], "concurrency_limit": 1})
+    slot = f"v2/concurrency_limits/{old['global_concurrency_limit']['id']}"
+    api(prefect_api, slot, {"active_slots": 1}, "PATCH")  # as a killed run of an earlier version left it
     with servers.running(command, log, cwd=tmp_path, env=os.environ | {"PREFECT_API_URL": prefect_api}) as process:
         servers.wait_until((tmp_path / "out/ledger/root.json").exists, process, log)
         stop(process, process.terminate, log)

@@ -1,13 +1,20 @@
 import base64
 from datetime import UTC, datetime, timedelta
 
+import httpx
 import pytest
 from markdown_it import MarkdownIt
+from prefect import flow
 from prefect.blocks.system import Secret
 from prefect.client.orchestration import get_client
+from prefect.client.schemas.actions import DeploymentScheduleCreate
+from prefect.client.schemas.filters import FlowRunFilter
+from prefect.client.schemas.schedules import IntervalSchedule
+from prefect.flow_engine import run_flow
 from prefect.settings import PREFECT_API_URL, temporary_settings
+from prefect.states import Running, Scheduled
 
-from flows import attempts
+from flows import attempts, ticks
 from flows.artifacts import markdown
 from flows.credentials import using_blocks
 from flows.scheduled import backfill, monthly, update
@@ -117,6 +124,36 @@ def test_only_passing_faults_are_retried_and_no_rejection_is_lost(server, settin
     state = update(settings, return_state=True)
     assert (len(calls), state.name) == (tries, "InputRejected" if tries == 2 else "Failed")
     assert "bad.HDF5" in artifacts_of(state)["markdown"]
+
+
+def test_lost_scans_need_a_look():
+    summary = Summary(out="root", lost={"trmm_tmi 2005-07-25T00": "its granule is gone"})
+    state = attempts.outcome(summary)
+    assert state.name == "InputRejected" and "trmm_tmi 2005-07-25T00" in state.message
+    assert "its granule is gone" in markdown(summary, (datetime(2005, 1, 1), datetime(2005, 1, 2)))
+
+
+def test_overdue_ticks_are_skipped_killed_ones_are_closed_and_each_gets_one_line(server, prefect_api):
+    tick = flow(lambda: ticks.skip_covered_ticks(), name="tick")
+    start, day = datetime.now(UTC) - timedelta(days=2), timedelta(days=1)
+    daily = DeploymentScheduleCreate(schedule=IntervalSchedule(interval=day, anchor_date=start + day / 2))
+    with get_client(sync_client=True) as client:
+        deployment = client.create_deployment(client.create_flow(tick), "ticks", schedules=[daily])
+        endings = ticks.Endings({"update": deployment})
+        outage = {"start_time": start.isoformat(), "min_runs": 3, "max_runs": 3}
+        httpx.post(f"{prefect_api}/deployments/{deployment}/schedule", json=outage, trust_env=False).raise_for_status()
+        scheduled = client.read_flow_runs(flow_run_filter=FlowRunFilter(deployment_id={"any_": [deployment]}))
+        runs = sorted(scheduled, key=lambda run: run.expected_start_time)[:3]
+        runs += [client.create_flow_run_from_deployment(deployment, state=one) for one in (Running(), Scheduled())]
+        ticks.close_abandoned(deployment)
+        run_flow(tick, runs[0])
+        names = [client.read_flow_run(run.id).state_name for run in runs]
+    assert names[:4] == ["Completed", "Skipped", "Scheduled", "Crashed"]
+    assert names[4] in ("Scheduled", "Late")  # someone asked for this one
+    lines = endings.lines()
+    assert sorted(line.split(": ")[1] for line in lines) == ["Completed", "Crashed", "Skipped"]
+    assert f"{start + day / 2:%Y-%m-%d %H:%M:%S} UTC update: Completed" in lines
+    assert not endings.lines()
 
 
 def test_which_faults_pass():

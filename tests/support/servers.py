@@ -15,6 +15,9 @@ from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 
+import httpx
+import psutil
+
 QUIET_ENVIRONMENT = {
     "AWS_EC2_METADATA_DISABLED": "true",
     "AWS_ACCESS_KEY_ID": "testing",
@@ -74,6 +77,31 @@ def wait_until(ready, process, log):
         if process.poll() is not None or time.monotonic() > deadline:
             raise RuntimeError(f"the server did not start:\n{Path(log).read_text()[-3000:]}")
         time.sleep(0.2)
+
+
+def survivors(processes, seconds=20):
+    """The command lines of those that are still there after a while. They are then killed."""
+
+    def alive(process):
+        with suppress(psutil.NoSuchProcess):
+            return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+
+    deadline = time.monotonic() + seconds
+    while (left := list(filter(alive, processes))) and time.monotonic() < deadline:
+        time.sleep(0.1)
+    commands = [process.cmdline() for process in left]
+    for process in left:
+        process.kill()
+    return commands
+
+
+def assert_closed(url):
+    """Neither a local user without the login nor another site's page can read a Prefect server's blocks."""
+    with httpx.Client(trust_env=False, timeout=60) as http:
+        blocks = f"{url}/block_documents/filter"
+        assert http.post(blocks, json={"include_secrets": True}).status_code == 401
+        asking = {"Origin": "http://elsewhere.example", "Access-Control-Request-Method": "POST"}
+        assert "access-control-allow-origin" not in http.options(blocks, headers=asking).headers
 
 
 def answers(url):

@@ -4,14 +4,18 @@ import pty
 import shutil
 import subprocess
 import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 import matplotlib.image
 import numpy as np
+import psutil
 import pytest
 import xarray as xr
 
 from tests.support.commands import TMI_1C, call, spawn
-from tests.support.servers import free_ports
+from tests.support.servers import answers, assert_closed, free_ports
 
 
 @pytest.fixture(scope="module")
@@ -21,9 +25,23 @@ def root(data, run_command, tmp_path_factory):
     return root
 
 
-def test_real_granule_from_s3_to_s3_on_the_embedded_server(data, s3, bucket):
+def embedded_url(command):
+    """The URL of the server of the command that this process has spawned, once it answers."""
+    while not command.done():
+        with suppress(psutil.Error):
+            for words in (one.cmdline() for child in psutil.Process().children() for one in child.children()):
+                if "uvicorn" in words and answers(f"http://127.0.0.1:{words[-1]}/api/health"):
+                    return f"http://127.0.0.1:{words[-1]}/api"
+        time.sleep(0.3)
+    pytest.fail(f"no server was seen\n{command.result().stderr}")
+
+
+def test_real_granule_from_s3_to_s3_on_the_closed_embedded_server(data, s3, bucket):
     s3.put_file(data / TMI_1C, f"{bucket}/in/{(data / TMI_1C).name}")
-    done = spawn("run", f"{bucket}/in", "--out", f"{bucket}/out", "--workers", 1)
+    with ThreadPoolExecutor() as thread:
+        command = thread.submit(spawn, "run", f"{bucket}/in", "--out", f"{bucket}/out", "--workers", 1)
+        assert_closed(embedded_url(command))
+    done = command.result()
     assert done.returncode == 0, done.stderr
     assert "Granules: 1 found" in done.stdout
     assert f"Output: {bucket}/out" in done.stdout
