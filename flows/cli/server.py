@@ -13,7 +13,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import httpx
 from prefect.client.orchestration import get_client
@@ -50,7 +50,7 @@ def prefect_server(port: int | None = None) -> Iterator[Server]:
             server = _given(url)
         else:
             server = stack.enter_context(_scheduling(port)) if port else _embedded()
-        login = {PREFECT_API_AUTH_STRING: server.login} if server.login else {}
+        login: dict[Any, str] = {PREFECT_API_AUTH_STRING: server.login} if server.login else {}
         stack.enter_context(temporary_settings({PREFECT_API_URL: server.url, **login}))
         _check_access(server.url)
         yield server
