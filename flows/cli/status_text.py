@@ -27,6 +27,11 @@ def describe(status: Status) -> Iterator[str]:
         yield f"  {file.url}: {file.reason}"
     for kept in status.kept:
         yield f"Kept as it was: {kept.platform} {kept.window}: {kept.reason}"
+    for lost in status.lost:
+        yield f"Lost: {lost.platform} {lost.window}: {lost.reason}"
+    yield from map(str, status.damaged)
+    if status.unrecorded_months:
+        yield f"The ledger has lost {_some(status.unrecorded_months)}; the next run rebuilds that from the stores."
 
 
 def describe_check(status: Status, problems: Sequence[Problem]) -> Iterator[str]:

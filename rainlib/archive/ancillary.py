@@ -31,6 +31,7 @@ class AncillaryFile(BaseModel):
     climatology: bool = False
     final_until: int | None = None  # later steps of a store are preliminary
     rejected: str | None = None
+    rejected_at: str | None = None
 
     @property
     def key(self) -> tuple[str, int, str]:

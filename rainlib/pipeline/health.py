@@ -85,7 +85,18 @@ def unfinished_copy(check: Check) -> Iterator[str]:
         yield "it is an unfinished copy; repeat the `rainlib copy` that began it"
 
 
-RULES: list[Callable[[Check], Iterator[str]]] = [too_old, stopped, interrupted, newly_rejected, unfinished_copy]
+def damaged(check: Check) -> Iterator[str]:
+    yield from map(str, check.status.damaged)
+
+
+RULES: list[Callable[[Check], Iterator[str]]] = [
+    too_old,
+    stopped,
+    interrupted,
+    newly_rejected,
+    damaged,
+    unfinished_copy,
+]
 
 
 def find_problems(status: Status, max_age_hours: float | None = None) -> list[Problem]:

@@ -1,10 +1,11 @@
 """The Level-2 task, as it runs on a worker: granules in, windows of one platform's store out."""
 
 import logging
+import zlib
 from collections.abc import Mapping, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, TypeVar
 
 import numpy as np
 import xarray as xr
@@ -15,30 +16,48 @@ from rainlib.archive.catalogue import Granule
 from rainlib.archive.window import Loader, Prefetcher, Window, read_window
 from rainlib.errors import AccessError, MissingError, RainlibError
 from rainlib.level3.monthly.sums import window_sums
-from rainlib.pipeline.coverage import holds_all, lost_ancillary, paired_spans, served_within, usable_spans
-from rainlib.pipeline.plan import WindowJob, key_of
+from rainlib.pipeline.coverage import (
+    Splice,
+    holds_all,
+    lost_ancillary,
+    millis_of,
+    paired_spans,
+    served_within,
+    stored_spans,
+    uncovered,
+    usable_spans,
+)
+from rainlib.pipeline.plan import WindowJob, is_outdated, key_of
+from rainlib.pipeline.staging import Built, deliver
 from rainlib.retrieval.level2 import retrieve_scene
 from rainlib.retrieval.registry import level2_variables, plug_ins
 from rainlib.retrieval.scene import Scene
+from rainlib.sensors import get_platform
 from rainlib.settings import Settings
-from rainlib.store.ledger import AncillaryRecord, InputRecord, WindowRecord, digest
-from rainlib.store.steps import StepStore
+from rainlib.store.layout import SUMS
+from rainlib.store.ledger import AncillaryRecord, InputRecord, Key, WindowRecord, digest, now
+from rainlib.store.schema import NO_TIME, pack
+from rainlib.store.steps import DamageError, StepStore, sizes_of
 from rainlib.swath import instrument_of
 from rainlib.version import SCIENCE_VERSION
 from rainlib.windows import label
 
 log = logging.getLogger(__name__)
 
+Arrays = dict[str, np.ndarray]
+File = TypeVar("File", InputRecord, AncillaryRecord)
+
 _GONE = "which is gone, unreadable or now has fewer"
 
 
 @dataclass(frozen=True)
 class Level2Task:
-    """Windows of one platform, in order. With no ``store`` it only finds out what would happen to them."""
+    """Windows of one platform, in order."""
 
     jobs: Sequence[WindowJob]
     settings: Settings
-    store: StepStore | None
+    store: StepStore
+    ledger: str  # its URL
     fatal: Mapping[str, str] = field(default_factory=dict)  # why a granule must not be opened, by its URL
 
 
@@ -46,8 +65,9 @@ class Level2Task:
 class Outcome:
     """What became of a window.
 
-    ``written``: it has new values, or would have. ``unchanged``: the new files added nothing. ``kept``: new values
-    would hold less. ``unread``: a source could not be fetched. ``failed``: the step may be half written.
+    ``written``: it has new values, in the store or staged. ``unchanged``: the new files added nothing. ``kept``: nor
+    did they, and it holds scans that they lack. ``unread``: a source could not be fetched. ``failed``: nothing whole
+    was written.
     """
 
     platform: str
@@ -55,6 +75,7 @@ class Outcome:
     state: Literal["written", "unchanged", "kept", "unread", "failed"]
     record: WindowRecord
     error: RainlibError | None = None
+    built: Built | None = None
 
 
 def run_level2(task: Level2Task) -> list[Outcome]:
@@ -137,6 +158,9 @@ def _record(job: WindowJob, window: Window, files: list[AncillaryFile] | None, s
             AncillaryRecord(url=url, size=one.size, tag=one.tag, used=url in filled.used, rejected=reasons.get(url))
             for url, one in ((one.url, one) for one in files)
         ]
+        before = {item.key: item.rejected_at for item in job.previous.ancillary or () if item.rejected}
+        for item in record.ancillary:
+            item.rejected_at = before.get(item.key, now()) if item.rejected else None
         record.served = served_within(filled, record.spans)
         record.content = digest([record.content, *(item.key for item in record.ancillary if item.used)])
     if SCIENCE_VERSION > 1 or record.plug_ins:
@@ -145,33 +169,113 @@ def _record(job: WindowJob, window: Window, files: list[AncillaryFile] | None, s
 
 
 def _process(job: WindowJob, window: Window, record: WindowRecord, task: Level2Task) -> Outcome:
-    if not job.blank and (kept := _kept(job, window, record)):
-        return Outcome(job.platform, job.window, "kept", kept)
-    if job.whole and record.content == job.previous.content:
-        return Outcome(job.platform, job.window, "unchanged", record)
-    if task.store is not None:
-        values, sums = _retrieve(window.swath, task.settings)
-        task.store.write(job.window, dict.fromkeys(task.store.fields, np.empty(0)) | values, blank=job.blank)
-        task.store.write_sums(job.window, sums)
-    return Outcome(job.platform, job.window, "written", record)
+    old, whole, force = job.previous, job.whole, task.settings.force
+    if job.found is not None and (job.found != old.revision or not old.content):
+        old, whole = _record_from_store(job, task.store), True
+        if not (job.offered or window.read):
+            return Outcome(job.platform, job.window, "unchanged", old)
+    record.revision, instrument = old.revision, instrument_of(window.swath)
+    record.lost = None if force else uncovered(record.spans, old.lost or (), instrument) or None
+    reason = None if force else _why_it_has_less(window, record, old)
+    if reason:
+        record.content = digest([record.content, "with stored scans"])
+        record.kept, record.tried = reason, None if _may_return(window) else digest(job.keys)
+        record.inputs = _with_earlier(record.inputs, old.inputs)
+        record.ancillary = record.ancillary and _with_earlier(record.ancillary, old.ancillary or [])
+    nothing_new = reason and _used(record) <= _used(old) and not is_outdated(old, task.settings)
+    if whole and (record.content == old.content or nothing_new) and bool(record.lost) == bool(old.lost):
+        changes = {name: getattr(record, name) for name in ("inputs", "ancillary", "kept", "tried")}
+        return Outcome(job.platform, job.window, "kept" if reason else "unchanged", old.model_copy(update=changes))
+    values, sums = _retrieve(window.swath, task.settings)
+    values[SUMS] = pack(task.store.packing, sums)
+    if not job.blank and not force and (reason or set(task.store.fields) - values.keys()):
+        values = _with_stored(job, window, values, record, old, task)
+    objects = task.store.encode(dict.fromkeys(task.store.fields, np.empty(0)) | values)
+    record.sizes, name = sizes_of(objects), f"l2/{job.platform}"
+    built = Built(name, "window", label(job.window), (name,), record, staged=not job.blank)
+    deliver(built, {name: objects}, {name: task.store}, task.ledger)
+    return Outcome(job.platform, job.window, "written", record, built=built)
 
 
-def _kept(job: WindowJob, window: Window, new: WindowRecord) -> WindowRecord | None:
-    """The record of a window that must stay as it is, because the new one would hold less."""
-    old, tried = job.previous, digest(job.keys)
+def _record_from_store(job: WindowJob, store: StepStore) -> WindowRecord:
+    """Of a complete window that the ledger has lost, or knows at another revision."""
+    values, _ = store.salvage(job.window, ["scan_time", "quality"])
+    objects = store.fetch(job.window)
+    return WindowRecord(
+        revision=job.found or 0,
+        inputs=[item.model_copy(update={"used": False}) for item in job.previous.inputs],
+        scans=int((values.get("scan_time", np.array(NO_TIME)) != NO_TIME).sum()),
+        spans=stored_spans(values, get_platform(job.platform).instrument),
+        content=digest((key, zlib.crc32(content)) for key, content in objects.items() if content),
+        science_version=int(store.science_versions()[store.axis.index(job.window)]),
+        simulated=bool(store.group.attrs.get("simulated")),
+        lost=job.previous.lost,
+        sizes=None if store.salvage(job.window, store.fields, slice(1))[1] else sizes_of(objects),
+    )
+
+
+def _why_it_has_less(window: Window, new: WindowRecord, old: WindowRecord) -> str | None:
     if not holds_all(new, old, instrument_of(window.swath)):
-        good, readable = [item for item in old.inputs if not item.rejected], set(map(key_of, window.read))
-        lost = ", ".join(item.key[0] for item in good if item.used and item.key not in readable) or "an earlier input"
-        may_return = any(not isinstance(error, MissingError) for error in window.unreached.values())
-        inputs = good + [item for item in new.inputs if item.rejected]
-        changes = {"inputs": inputs, "tried": None if may_return else tried}
-        return old.model_copy(update=changes | {"kept": f"it holds scans from {lost}, {_GONE}"})
-    if lost := lost_ancillary(window.ancillary, new, old):
-        files = [item for item in old.ancillary or () if not item.rejected]
-        files += [item for item in new.ancillary or () if item.rejected]
-        reason = f"it holds ancillary values from {lost}, {_GONE}"
-        return old.model_copy(update={"ancillary": files, "tried": tried, "kept": reason})
+        gone = _used(old) - _used(new) - {item.key for item in old.ancillary or ()}
+        return f"it holds scans from {', '.join(sorted(key[0] for key in gone)) or 'an earlier input'}, {_GONE}"
+    if names := lost_ancillary(window.ancillary, new, old):
+        return f"it holds ancillary values from {names}, {_GONE}"
     return None
+
+
+def _may_return(window: Window) -> bool:
+    """Whether an earlier input is out of reach, rather than known to be gone."""
+    return any(not isinstance(error, MissingError) for error in window.unreached.values())
+
+
+def _used(record: WindowRecord) -> set[Key]:
+    files: list[InputRecord | AncillaryRecord] = [*record.inputs, *(record.ancillary or ())]
+    return {item.key for item in files if item.used}
+
+
+def _with_earlier(now: list[File], earlier: list[File]) -> list[File]:
+    """The files of now, and the earlier ones whose values stay."""
+    keys = {item.key for item in now}
+    return now + [item for item in earlier if item.used and item.key not in keys]
+
+
+def _with_stored(
+    job: WindowJob, window: Window, values: Arrays, record: WindowRecord, old: WindowRecord, task: Level2Task
+) -> Arrays:
+    """New values joined with the stored ones that they lack. ``record`` is changed to match."""
+    store, instrument = task.store, instrument_of(window.swath)
+    fields = [name for name in store.fields if name != SUMS]
+    stored: Arrays = {}
+    damaged = list(fields)
+    if job.found is not None or old.sizes is not None:  # else it may be half of one window and half of another
+        stored, damaged = store.salvage(job.window, fields, slice(old.scans), old.sizes)
+    times = stored.get("scan_time", np.zeros(0, np.int64))
+    stored = stored if (times != NO_TIME).all() and times.size else {}
+    keep_all = bool(record.kept and lost_ancillary(window.ancillary, record, old))
+    splice = Splice.of(times if stored else times[:0], old, window.swath, record, keep_all)
+    joined = splice.join(stored, values, {name: store.fill_of(name) for name in fields}) | {SUMS: values[SUMS]}
+    if splice.kept.any():
+        try:
+            sums = store.read_sums(job.window, old.sizes)
+        except DamageError:
+            damaged.append(SUMS)
+        else:  # the stored scans' brightness temperatures are gone, so their sums stay and the added scans' join them
+            _, added = _retrieve(window.swath.isel(scan=splice.added(old)), task.settings)
+            joined[SUMS] = pack(store.packing, {name: total + added.get(name, 0) for name, total in sums.items()})
+        record.science_version = min(record.science_version, old.science_version)
+        record.simulated |= old.simulated
+        record.served = old.served if keep_all else record.served
+    if damaged or not stored:
+        record.lost = sorted({*(record.lost or ()), *uncovered(record.spans, old.spans, instrument)}) or None
+    record.kept = record.kept if splice.kept.any() else None
+    if not record.kept:  # so that a file that returns counts as new
+        read = set(map(key_of, window.read))
+        record.inputs = [item for item in record.inputs if item.rejected or item.key in read]
+    record.scans, record.spans = len(joined["scan_time"]), splice.spans(old.spans, record.spans)
+    names = old.paired.keys() | record.paired.keys()
+    paired = {name: splice.spans(old.paired.get(name, []), record.paired.get(name, [])) for name in sorted(names)}
+    record.paired = {name: spans for name, spans in paired.items() if spans}
+    return joined
 
 
 def _input(granule: Granule, used: bool = False, rejected: str | None = None) -> InputRecord:
@@ -185,10 +289,11 @@ def _input(granule: Granule, used: bool = False, rejected: str | None = None) ->
         version=granule.version,
         used=used,
         rejected=rejected,
+        rejected_at=now() if rejected else None,
     )
 
 
-def _retrieve(swath: xr.Dataset, settings: Settings) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
+def _retrieve(swath: xr.Dataset, settings: Settings) -> tuple[Arrays, Arrays]:
     """A window's values as they are stored, and its sums. One scene serves both, so nothing is retrieved twice."""
     scene = Scene(swath, settings)
     level2 = retrieve_scene(scene) if swath.sizes["scan"] else {}
@@ -198,6 +303,5 @@ def _retrieve(swath: xr.Dataset, settings: Settings) -> tuple[dict[str, np.ndarr
         else np.full(scene.shape, variable.fill, variable.dtype)
         for name, variable in level2_variables(scene.instrument, settings).items()
     }
-    values |= {name: swath[name].values for name in ("lat", "lon")}
-    values["scan_time"] = swath["scan_time"].values.astype("datetime64[ms]").astype(np.int64)
+    values |= {"lat": swath["lat"].values, "lon": swath["lon"].values, "scan_time": millis_of(swath)}
     return values, window_sums(scene, level2) if level2 else {}

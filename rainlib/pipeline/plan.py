@@ -15,7 +15,17 @@ from rainlib.pipeline.product import Product, Source
 from rainlib.retrieval.registry import plug_ins
 from rainlib.settings import Settings
 from rainlib.store.axis import MONTH, STEPS, TimeAxis, Unit
-from rainlib.store.ledger import InputRecord, Key, MonthRecord, Record, StepRecord, WindowRecord, digest, digest_of
+from rainlib.store.ledger import (
+    InputRecord,
+    Key,
+    MonthRecord,
+    Record,
+    Sizes,
+    StepRecord,
+    WindowRecord,
+    digest,
+    digest_of,
+)
 from rainlib.store.root import Manifest, Root
 from rainlib.store.steps import Markers
 from rainlib.version import SCIENCE_VERSION
@@ -48,8 +58,9 @@ class WindowJob:
     offered: tuple[Granule, ...]  # found by this run
     previous: WindowRecord
     whole: bool  # the store holds what ``previous`` describes
-    blank: bool  # the store has never been written at this step
+    blank: bool  # neither store nor ledger has ever had this step
     ancillary: tuple[AncillaryFile, ...] = ()  # those of this run that cover its time
+    found: int | None = None  # the revision at which the store holds it complete, if it does
 
     @property
     def keys(self) -> set[Key]:
@@ -69,7 +80,7 @@ class WindowJob:
         keys, previous = self.keys, self.previous
         fed = [item.key for item in previous.inputs if item.used]
         fed += [item.key for item in previous.ancillary or () if item.used]
-        return not self.blank and not keys.issuperset(fed)
+        return not keys.issuperset(fed)
 
 
 @dataclass(frozen=True)
@@ -80,7 +91,9 @@ class StepJob:
     name: str
     sources: Mapping[str, Source]
     changed: Sequence[str]
-    record: StepRecord  # as it will be, but for the revisions
+    record: StepRecord  # as it will be, but for what writing it adds
+    blank: bool
+    guarded: Mapping[str, Sizes | None]  # as ``Step.guarded``
 
 
 class _Input(NamedTuple):
@@ -133,6 +146,20 @@ class Planner:
         self._period = Period(*whole_windows(settings.start, settings.end))
         self._markers: dict[str, Markers] = {}
         self._months: dict[str, MonthRecord] = {}
+        self._platforms = root.platforms()
+        self.damage = root.ledger.damaged.load().found
+        self._damaged = {(one.store, one.step, one.revision) for one in self.damage}
+
+    def months_stored(self) -> set[str]:
+        """Those of which Level 2 has a step, whatever the ledger says."""
+        axis = self._manifest.axis
+        begun = [np.flatnonzero(self._markers_of(f"l2/{platform}").begun) for platform in self._platforms]
+        return {
+            str(month) for one in begun for month in np.unique((axis.origin + one * WINDOW).astype("datetime64[M]"))
+        }
+
+    def forget_months(self) -> None:
+        self._months.clear()
 
     def month(self, name: str) -> MonthRecord:
         """The record of a month. Changes to it count at once in plans, and last after ``save``."""
@@ -146,32 +173,39 @@ class Planner:
         self._markers.clear()
 
     def level2(self, offers: Offers, month: str) -> list[WindowJob]:
-        """Due windows: those with new or changed input, and those whose writing was interrupted."""
-        record, jobs = self.month(month), []
-        recorded = {(platform, name) for platform, windows in record.level2.items() for name in windows}
+        """Due windows: those with new or changed input, and those that the store and the ledger disagree on."""
+        record, axis, jobs = self.month(month), self._manifest.axis, []
+        known = {(platform, name) for platform, windows in record.level2.items() for name in windows}
+        indices = axis.between(np.datetime64(month), np.datetime64(month) + MONTH)
+        for platform in self._platforms:
+            begun = self._markers_of(f"l2/{platform}").begun[indices.start : indices.stop]
+            known |= {(platform, axis.label(indices.start + int(offset))) for offset in np.flatnonzero(begun)}
         ancillary = cache(self._ancillary.for_window)
-        for platform, name in sorted(hosted(offers, record).keys() | recorded):
-            window = np.datetime64(name, "s")
-            if not self._period.has_window(window):
-                continue
-            previous = record.level2.get(platform, {}).get(name) or WindowRecord()
-            markers, index = self._markers_of(f"l2/{platform}"), self._manifest.axis.index(window)
-            offered = tuple(offers.get((platform, name), ()))
-            whole = markers.whole(index, previous.revision)
-            blank = markers.revision_at(index) == 0
-            job = WindowJob(platform, window, offered, previous, whole, blank, tuple(ancillary(window)))
-            if self._is_due(job):
-                jobs.append(job)
+        for platform, name in sorted(hosted(offers, record).keys() | known):
+            window, stored = np.datetime64(name, "s"), record.level2.get(platform, {}).get(name)
+            markers, index = self._markers_of(f"l2/{platform}"), axis.index(window)
+            previous, revision = stored or WindowRecord(), markers.revision_at(index)
+            found = revision if markers.complete_at(index) else None
+            unrecorded = found is not None and (stored is None or found != previous.revision)
+            if unrecorded or self._period.has_window(window):
+                whole = not unrecorded and self._is_whole({f"l2/{platform}": previous.revision}, index, name)
+                offered, blank = tuple(offers.get((platform, name), ())), not (revision or stored or unrecorded)
+                job = WindowJob(platform, window, offered, previous, whole, blank, tuple(ancillary(window)), found)
+                jobs += [job] * (unrecorded or self._is_due(job))
         return jobs
 
     def _is_due(self, job: WindowJob) -> bool:
         keys, previous, settings = job.keys, job.previous, self._settings
+        if job.platform not in (settings.platforms or [job.platform]):
+            return not job.whole and bool(previous.inputs)
+        if not job.whole or (settings.force and (previous.kept or previous.lost or (job.offered and job.at_risk))):
+            return True
+        if job.offered and is_outdated(previous, settings):
+            return True
         if previous.kept:
             return bool(keys) and digest(keys) != previous.tried
-        outdated = settings.refresh and previous.science_version < SCIENCE_VERSION
-        if (outdated or set(plug_ins(settings)) - set(previous.plug_ins or ())) and job.offered:
-            return True
-        return not job.whole or not keys <= {item.key for item in (*previous.inputs, *(previous.ancillary or ()))}
+        recorded = {item.key for item in (*previous.inputs, *(previous.ancillary or ()))}
+        return not keys <= recorded
 
     def steps(self, product: Product, month: str) -> Iterator[StepJob]:
         """A product's due steps. It has those that have input of their own time, or within reach on both sides."""
@@ -185,33 +219,52 @@ class Planner:
             near = {name: part for name, one in inputs.items() if (part := _during(one, start - reach, end + reach))}
             every = [one for part in near.values() for one in part]
             exists = any(one.start < end for one in every) and any(one.end > start for one in every)
-            waits = any(not one.whole and self._period.overlaps(one.start, one.end) for one in every)
-            if exists and not waits and (job := self._step_job(product, axis, index, near)):
+            usable = any(one.whole for one in every)
+            if exists and usable and (job := self._step_job(product, axis, index, near)):
                 yield job
 
     def _step_job(self, product: Product, axis: TimeAxis, index: int, near: dict[str, list[_Input]]) -> StepJob | None:
         name = axis.label(index)
         stored = self.month(name[:7]).products.get(product.name, {}).get(name) or StepRecord()
-        whole = self._is_whole(stored.revisions, index) and stored.revisions.keys() == product.schemas.keys()
-        digests = {source: _digest(part) for source, part in near.items()}
-        changed = [source for source in sorted(near) if not whole or digests[source] != stored.sources.get(source)]
+        whole = self._is_whole(stored.revisions, index, name) and stored.revisions.keys() == product.schemas.keys()
+        force, digests = self._settings.force, {source: _digests(part) for source, part in near.items()}
+        current = whole and not (force and stored.lost)
+        changed = [source for source in sorted(near) if not (current and stored.sources.get(source) in digests[source])]
         if not changed:
             return None
-        records = [one.record for part in near.values() for one in part]
+        every = [one for part in near.values() for one in part]
         record = StepRecord(
-            sources=digests,
-            science_version=min(SCIENCE_VERSION, *(one.science_version for one in records)),
-            simulated=any(one.simulated for one in records),
+            sources={source: digests[source][-1] for source in changed},
+            science_version=min(SCIENCE_VERSION, *(one.record.science_version for one in every)),
+            simulated=any(one.record.simulated for one in every),
+            lost=stored.lost and len(changed) < len(near) and not force,
+            sizes=stored.sizes if whole else {},
         )
+        record.sources = {source: stored.sources.get(source, "") for source in near} | record.sources
+        has_less = not all(one.whole for one in every)
+        has_less |= not force and (stored.lost or any(one.record.lost for one in every))
+        guarded: dict[str, Sizes | None] = {}
+        for store in product.schemas:
+            markers = self._markers_of(store)
+            if markers.complete_at(index) and not markers.whole(index, stored.revision_in(store)):
+                guarded |= {} if force else {store: None}  # the ledger does not know what it was made from
+            elif has_less and (markers.complete_at(index) or store in stored.sizes):
+                guarded[store] = stored.sizes_in(store)
+        blank = not (
+            stored.revisions or guarded or any(self._markers_of(one).revision_at(index) for one in product.schemas)
+        )
+        return StepJob(axis.time(index), name, self._sources(product, near), changed, record, blank, guarded)
+
+    def _sources(self, product: Product, near: dict[str, list[_Input]]) -> dict[str, Source]:
         unit: Unit = product.built_from.unit if product.built_from else "window"
-        sources = {
-            source: Source(
-                self._root.store(source if product.built_from else f"l2/{source}", self._manifest, unit, True),
-                {one.start: one.record for one in part},
+        sources = {}
+        for source, part in near.items():
+            name, records = (
+                source if product.built_from else f"l2/{source}",
+                {one.start: one.record for one in part if one.whole},
             )
-            for source, part in near.items()
-        }
-        return StepJob(axis.time(index), name, sources, changed, record)
+            sources[source] = Source(name, self._root.store(name, self._manifest, unit, read_only=True), records)
+        return sources
 
     def _inputs(self, product: Product, months: Sequence[str]) -> dict[str, list[_Input]]:
         """The recorded steps that a product is built from, by source and in order of time."""
@@ -227,16 +280,27 @@ class Planner:
                     time = np.datetime64(name)
                     revisions = one.revisions if isinstance(one, StepRecord) else {f"l2/{source}": one.revision}
                     start, end = (edge.astype("datetime64[s]") for edge in (time, time + STEPS[unit]))
-                    found[source].append(_Input(start, end, name, one, self._is_whole(revisions, axis.index(time))))
+                    found[source].append(
+                        _Input(start, end, name, one, self._is_whole(revisions, axis.index(time), name))
+                    )
         return found
 
-    def _is_whole(self, revisions: Mapping[str, int], index: int) -> bool:
-        return all(self._markers_of(store).whole(index, revision) for store, revision in revisions.items())
+    def _is_whole(self, revisions: Mapping[str, int], index: int, name: str) -> bool:
+        return all(
+            self._markers_of(store).whole(index, revision) and (store, name, revision) not in self._damaged
+            for store, revision in revisions.items()
+        )
 
     def _markers_of(self, store: str) -> Markers:
         if store not in self._markers:
             self._markers[store] = self._root.store(store, self._manifest).markers()
         return self._markers[store]
+
+
+def is_outdated(record: WindowRecord, settings: Settings) -> bool:
+    """Whether the run was asked for something that a window was made without."""
+    older = settings.refresh and record.science_version < SCIENCE_VERSION
+    return older or not set(plug_ins(settings)) <= set(record.plug_ins or ())
 
 
 def months_around(months: Iterable[str], reach: np.timedelta64) -> list[str]:
@@ -253,8 +317,7 @@ def _during(inputs: list[_Input], start: np.datetime64, end: np.datetime64) -> l
     return inputs[first : bisect_left(inputs, end, key=lambda one: one.start)]
 
 
-def _digest(inputs: list[_Input]) -> str:
-    """An interrupted step has either its old values or its new, so it counts, and counts again once redone."""
-    content = digest_of({one.name: one.record for one in inputs})
-    interrupted = [one.name for one in inputs if not one.whole]
-    return digest([content, *interrupted]) if interrupted else content
+def _digests(inputs: list[_Input]) -> list[str]:
+    """Of the inputs as the ledger has them and, if some are not whole, of the others. A step made from either stays."""
+    parts = inputs, [one for one in inputs if one.whole]
+    return list(dict.fromkeys(digest_of({one.name: one.record for one in part}) for part in parts))

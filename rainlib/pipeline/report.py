@@ -85,6 +85,7 @@ class Summary(BaseModel):
             *map(self._written_line, units),
             f"Rejected: {len(self.rejected) or 'none'}",
             *(f"Kept as it was: {window}: {reason}" for window, reason in self.kept.items()),
+            *(f"Lost: {window}: {reason}" for window, reason in self.lost.items()),
             *self._unpaired_lines(),
             *self.notes,
             f"Output: {self.out}",

@@ -25,7 +25,7 @@ from rainlib.pipeline.writer import Writer
 from rainlib.retrieval.registry import select_algorithms
 from rainlib.settings import Settings
 from rainlib.store.axis import TimeAxis
-from rainlib.store.ledger import Document, FileRecord, Unidentified
+from rainlib.store.ledger import Document, FileRecord, Unidentified, now
 from rainlib.store.root import Manifest, Root
 from rainlib.version import SCIENCE_VERSION
 from rainlib.windows import WINDOW, label, parse_time, whole_windows
@@ -106,19 +106,16 @@ class _Run:
             return self.summary
         admit = partial(self.root.admit, self.settings, parse_time(first or self.root.open().origin))
         news = bool(self.settings.ancillary) and self.monitor.stage("ancillary", self._find_ancillary)
-        due_months = self.monitor.stage("plan", lambda: self._survey(admit()))
+        due_months, damaged = self.monitor.stage("plan", lambda: self._survey(admit()))
         upgrade = bool(existing and existing.science_version < SCIENCE_VERSION)
-        if dry_run or not (due_months or upgrade or news or self._unidentified(catalogue)):
+        if dry_run or not (due_months or damaged or upgrade or news or self._unidentified(catalogue)):
             return self.summary
         with self.root.claim(self.settings.wait_seconds) as claim:
             manifest = admit()
             if self.root.find() is None:
                 self.root.manifest.save(manifest)
             writer = Writer(self.root, manifest, claim, self.settings, self.cluster, self.summary, self.monitor)
-            if manifest.science_version < SCIENCE_VERSION:
-                self._upgrade(writer)
-            for months in _groups(due_months):
-                self._work_through(months, writer)
+            self._write(writer, due_months, damaged)
             if unidentified := self._unidentified(catalogue):
                 self.root.ledger.unidentified.save(unidentified)
             if news:
@@ -141,6 +138,8 @@ class _Run:
         self.ancillary = find_ancillary(self.settings.ancillary, known)
         seen = {(file.url, file.key) for file in known}
         new = [file for file in self.ancillary.files if (file.url, file.key) not in seen]
+        for file in new:
+            file.rejected_at = now() if file.rejected else None
         self.summary.rejected |= {file.url: file.rejected for file in new if file.rejected}
         if not self.ancillary.files:
             log.warning("No ancillary file was found in %s", ", ".join(map(public_url, self.settings.ancillary)))
@@ -152,14 +151,40 @@ class _Run:
         details += [f"{catalogue.passed_over} other files were passed over"] if catalogue.passed_over else []
         return "; ".join([f"no granule was found in {', '.join(self.settings.sources)}", *details])
 
-    def _survey(self, manifest: Manifest) -> list[str]:
-        """Count what is due, and return the months that have any. Reads only, so a rerun needs no claim."""
-        recorded = {month for month in self.root.ledger.months() if self.period.has_month(month, self.reach)}
-        due = []
-        for months in _groups(sorted(recorded | self.offers.keys())):
-            planner = Planner(self.root, manifest, self.settings, self.ancillary)
+    def _planner(self, manifest: Manifest) -> Planner:
+        return Planner(self.root, manifest, self.settings, self.ancillary)
+
+    def _survey(self, manifest: Manifest) -> tuple[list[str], bool]:
+        """Count what is due. Returns the months that have any, and whether a store's frame is damaged.
+
+        It reads only, so a rerun needs no claim.
+        """
+        planner, due = self._planner(manifest), []
+        known = {*self.root.ledger.months(), *planner.months_stored()}
+        self.summary.due = {}
+        for steps in self.summary.products.values():
+            steps.due = 0
+        for months in _groups(
+            sorted({one for one in known if self.period.has_month(one, self.reach)} | self.offers.keys())
+        ):
             due += [month for month in months if self._count_due(planner, manifest, month)]
-        return due
+            planner.forget_months()
+        return due, any(not one.step for one in planner.damage)
+
+    def _write(self, writer: Writer, due_months: list[str], damaged: bool) -> None:
+        products = [*PRODUCTS, *self.products]
+        if damaged:
+            writer.mend_frames(products)
+        if writer.finish_staged(self._planner(writer.manifest)) or damaged:
+            due_months, _ = self._survey(writer.manifest)
+        if writer.manifest.science_version < SCIENCE_VERSION:
+            self._upgrade(writer)
+        for months in _groups(due_months):
+            self._work_through(months, writer)
+            while writer.damaged != writer.damaged_before:
+                writer.damaged_before = set(writer.damaged)
+                self._work_through(months_around(months, self.reach), writer)
+        writer.mend_frames(products)
 
     def _count_due(self, planner: Planner, manifest: Manifest, month: str) -> bool:
         offers = hosted(self.offers.get(month, {}), planner.month(month))
@@ -185,7 +210,7 @@ class _Run:
         self.root.manifest.save(writer.manifest.model_copy(update={"science_version": SCIENCE_VERSION}))
 
     def _work_through(self, months: Sequence[str], writer: Writer) -> None:
-        planner = Planner(self.root, writer.manifest, self.settings, self.ancillary)
+        planner = self._planner(writer.manifest)
         for month in months:
             windows = planner.level2(self.offers.get(month, {}), month)
             for name, jobs in self._batches(windows, lambda job: label(job.window)):
@@ -213,8 +238,8 @@ class _Run:
         files = {file.url: file for file in before if file.url not in mended}
         for item in catalogue.rejected:
             file = FileRecord(url=item.url, size=item.size, tag=item.tag, rejected=item.reason)
-            if files.get(item.url) != file:
-                files[item.url] = file
+            if item.url not in files or files[item.url].model_copy(update={"rejected_at": None}) != file:
+                files[item.url] = file.model_copy(update={"rejected_at": now()})
                 self.summary.rejected[item.url] = item.reason
         return Unidentified(files=list(files.values())) if list(files.values()) != before else None
 

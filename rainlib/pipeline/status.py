@@ -7,9 +7,20 @@ from datetime import UTC, datetime
 import numpy as np
 from pydantic import BaseModel
 
+from rainlib.pipeline.damage import stands_in
 from rainlib.pipeline.products import PRODUCTS
 from rainlib.readers.ancillary.files import is_zarr
-from rainlib.store.ledger import Document, FileRecord, InputRecord, Key, MonthRecord, Unidentified, WindowRecord
+from rainlib.store.ledger import (
+    LOST,
+    Damage,
+    Document,
+    FileRecord,
+    InputRecord,
+    Key,
+    MonthRecord,
+    Unidentified,
+    WindowRecord,
+)
 from rainlib.store.root import Root
 from rainlib.store.steps import StepStore
 from rainlib.windows import parse_time, windows_in_month
@@ -67,6 +78,9 @@ class Status(BaseModel):
     platforms: dict[str, PlatformStatus] = {}
     rejected: list[Rejected] = []
     kept: list[Kept] = []
+    lost: list[Kept] = []  # windows that once held scans which neither the store nor the archive has now
+    damaged: list[Damage] = []  # as far as a run or ``--verify`` has found
+    unrecorded_months: list[str] = []  # of which Level 2 has steps and the ledger has lost the record
     partly_observed: list[PartlyObserved] = []
 
 
@@ -81,17 +95,25 @@ def read_status(url: str | os.PathLike[str]) -> Status:
             unit = units.get(name) or root.unit_of(name, manifest)
             status.stores[name] = _store_status(root.store(name, manifest, unit, read_only=True))
     rejections, overpasses = _Rejections(root), defaultdict[str, list[int]](list)
+    stored = {
+        month for name in status.stores if name.startswith("l2/") for month in root.store(name, manifest).months()
+    }
     for month in root.ledger.months():
         record = root.ledger.month(month).load()
+        stored -= {month} if record.level2 else set()
         status.partly_observed += _partly_observed(month, record)
         for platform, windows in sorted(record.level2.items()):
             for window, one in sorted(windows.items()):
                 status.simulated |= one.simulated
                 if one.kept:
                     status.kept.append(Kept(platform=platform, window=window, reason=one.kept))
+                if one.lost:
+                    status.lost.append(Kept(platform=platform, window=window, reason=LOST))
                 rejections.add(platform, window, one)
                 overpasses[platform] += [max(last for _, last in one.spans)] if one.spans else []
     status.platforms = {platform: _platform_status(ends) for platform, ends in sorted(overpasses.items())}
+    status.unrecorded_months = sorted(stored)
+    status.damaged = [one for one in root.ledger.damaged.load().found if stands_in(root, manifest, one)]
     status.rejected = rejections.standing()
     return status
 
@@ -169,7 +191,7 @@ def _rejected(file: FileRecord) -> Rejected:
 
 def _store_status(store: StepStore) -> StoreStatus:
     markers = store.markers()
-    begun = markers.revision > 0
+    begun = markers.begun
     if not begun.any():
         return StoreStatus(first=None, last=None, complete=0, missing=[], interrupted=[])
     first, last = np.flatnonzero(begun)[[0, -1]]

@@ -1,29 +1,39 @@
 """Carry out a batch of jobs on a claimed root, in the order that survives a kill at any point.
 
-Markers are cleared first, then tasks write their shards, then markers are set, and the ledger comes last.
+A new step is marked as begun and written in place. One that replaces another is staged first, and only then marked and
+written. Then markers are set, the ledger is saved, and what was staged is removed.
 """
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from itertools import groupby
+from zipfile import BadZipFile
+
+import numpy as np
 
 from rainlib.errors import AccessError, RainlibError
+from rainlib.io import storage
+from rainlib.pipeline import staging
 from rainlib.pipeline.cluster import Cluster
 from rainlib.pipeline.crashes import WindowRunner
+from rainlib.pipeline.damage import note_damage, stands_in
 from rainlib.pipeline.level2 import Level2Task, Outcome
 from rainlib.pipeline.plan import Planner, StepJob, WindowJob
 from rainlib.pipeline.product import Product, Step
 from rainlib.pipeline.report import Monitor, Summary
+from rainlib.pipeline.staging import Built
 from rainlib.readers.identity import is_companion
 from rainlib.sensors import PLATFORMS
 from rainlib.settings import Settings
 from rainlib.store.claim import Claim
-from rainlib.store.ledger import MonthRecord, WindowRecord
+from rainlib.store.ledger import LOST, Damage, WindowRecord
 from rainlib.store.root import Manifest, Root
-from rainlib.store.schema import level2_schema
+from rainlib.store.schema import Schema, level2_schema
+from rainlib.store.steps import DamageError, StepStore, sizes_of
 from rainlib.windows import label
 
 MOST_WINDOWS_PER_TASK = 8  # a longer task fetches fewer granules twice, but loses more when it dies
@@ -40,96 +50,143 @@ class Writer:
     cluster: Cluster
     summary: Summary
     monitor: Monitor
+    damaged: set[tuple[str, str]] = field(default_factory=set)  # the stores and steps that this run found so
+    damaged_before: set[tuple[str, str]] = field(default_factory=set)  # in an earlier pass
     _done: Counter[str] = field(default_factory=Counter)
     _paired: set[str] = field(default_factory=set)  # URLs of the companions that some window uses
 
     def upgrade(self, products: Sequence[Product]) -> None:
         """Give the stores that are there the variables that they lack."""
+        for store, schema in self._known_stores(products, self.root.stores()):
+            store.prepare(schema, self.manifest.store_attrs, store.axis.origin)
+
+    def mend_frames(self, products: Sequence[Product]) -> None:
+        """Restore the metadata and axes that ``status --verify`` found damaged, and drop its lapsed findings."""
+        found = self.root.ledger.damaged.load().found
+        names = {one.store for one in found if not one.step} & set(self.root.stores())
+        for store, schema in self._known_stores(products, sorted(names)):
+            store.restore(schema, self.manifest.store_attrs)
+        self.claim.check()
+        note_damage(self.root, [one for one in found if one.step and stands_in(self.root, self.manifest, one)])
+
+    def _known_stores(self, products: Sequence[Product], names: Iterable[str]) -> Iterator[tuple[StepStore, Schema]]:
         schemas = {f"l2/{name}": partial(level2_schema, platform) for name, platform in PLATFORMS.items()}
-        for name in self.root.stores():
+        for name in names:
             product = next((product for product in products if name in product.schemas), None)
             if schema := product.schemas[name] if product else schemas.get(name):
-                store = self.root.store(name, self.manifest, product.unit if product else "window")
-                store.prepare(schema(self.settings), self.manifest.store_attrs, store.axis.origin)
+                yield self.root.store(name, self.manifest, product.unit if product else "window"), schema(self.settings)
+
+    def finish_staged(self, planner: Planner) -> bool:
+        """Write the steps that an earlier run staged. It comes before any other write. Tells if there were any."""
+        folder, steps = f"{self.root.ledger.url}/{staging.FOLDER}", []
+        for name in storage.list_names(folder):
+            with suppress(BadZipFile):  # what it would have replaced is then judged by its sizes
+                built, _ = staging.read_staged(f"{folder}/{name}")
+                stores = [self.root.store(one, self.manifest, built.unit) for one in built.stores]
+                if name.endswith(".zip") and all(
+                    one.axis.index(built.time) < one.markers().complete.size for one in stores
+                ):
+                    steps.append(built)
+                    continue
+            storage.remove(f"{folder}/{name}")
+        if steps:
+            self._check_workers()
+            if len(self._commit(steps, planner)) < len(steps):
+                raise AccessError(f"a step that an earlier run staged cannot be written: {self.summary.errors[-1]}")
+        self.summary.windows += sum(isinstance(built.record, WindowRecord) for built in steps)
+        for built in steps:
+            if built.owner in self.summary.products:
+                self.summary.products[built.owner].written += 1
+        return bool(steps)
 
     def level2(self, jobs: Sequence[WindowJob], planner: Planner) -> None:
         """Redo windows of one month, given in order of platform and time."""
         self._check_workers()
-        name = label(jobs[0].window)[:7]
-        month = planner.month(name)
-        jobs = self._without_losses(jobs, month)
-        by_platform = {platform: list(group) for platform, group in groupby(jobs, lambda job: job.platform)}
-        stores = {platform: self.root.level2(platform, self.manifest) for platform in by_platform}
-        revisions = {}
         self.claim.check()
-        for platform, group in by_platform.items():
-            schema = level2_schema(PLATFORMS[platform], self.settings)
-            stores[platform].prepare(schema, self.manifest.store_attrs, group[-1].window)
-            revisions[platform] = stores[platform].begin(job.window for job in group)
-        whole: dict[str, list[Outcome]] = {platform: [] for platform in stores}
-        for job, outcome in self._run(jobs, write=True):
-            if outcome.state == "written":  # any other may follow an attempt that died halfway through the step
-                outcome.record.revision = revisions[job.platform].revision_at(self.manifest.axis.index(job.window))
-                whole[job.platform].append(outcome)
-            self._enter(job, outcome, month)
-        self.claim.check()
-        for platform, outcomes in whole.items():
-            if any(outcome.record.simulated for outcome in outcomes):
-                stores[platform].mark_simulated()
-            stores[platform].finish({outcome.window: outcome.record.science_version for outcome in outcomes})
-        self.claim.check()
-        planner.save([name])
+        month, tasks = label(jobs[0].window)[:7], []
+        size = min(math.ceil(len(jobs) / (TASKS_PER_WORKER * self.cluster.workers)), MOST_WINDOWS_PER_TASK)
+        for platform, group in groupby(jobs, lambda job: job.platform):
+            windows, store = list(group), self.root.level2(platform, self.manifest)
+            store.prepare(
+                level2_schema(PLATFORMS[platform], self.settings), self.manifest.store_attrs, windows[-1].window
+            )
+            store.begin(job.window for job in windows if job.blank)
+            parts = (windows[start : start + size] for start in range(0, len(windows), size))
+            tasks += [Level2Task(part, self.settings, store, self.root.ledger.url) for part in parts]
+        tasks.sort(key=lambda task: -sum(granule.size for job in task.jobs for granule in job.offered))
+        steps = []
+        for job, outcome in self._windows.run(tasks):
+            self._report(job, outcome)
+            if outcome.built:
+                steps.append(outcome.built)
+            elif outcome.record != WindowRecord():
+                planner.month(month).level2.setdefault(job.platform, {})[label(job.window)] = outcome.record
+        self.summary.windows += len(self._commit(steps, planner, [month]))
 
     def steps(self, product: Product, jobs: Sequence[StepJob], planner: Planner) -> None:
         """Redo steps of a product, given in order of time."""
         self._check_workers()
-        stores = {name: self.root.store(name, self.manifest, product.unit) for name in product.schemas}
-        markers, tally = {}, self.summary.products[product.name]
         self.claim.check()
+        stores = {name: self.root.store(name, self.manifest, product.unit) for name in product.schemas}
         for name, store in stores.items():
             store.prepare(product.schemas[name](self.settings), self.manifest.store_attrs, jobs[-1].time)
-            if any(job.record.simulated for job in jobs):
-                store.mark_simulated()
-            markers[name] = store.begin(job.time for job in jobs)
-        due, written = {job.time: job for job in jobs}, []
-        steps = (Step(job.time, self.settings, job.sources, job.changed, stores) for job in jobs)
-        for step, error in self.cluster.completed(partial(_build, product), steps, partial(_crashed, product)):
-            if error:
-                self.summary.add_error(error)
+            store.begin(job.time for job in jobs if job.blank)
+        build, tally = (
+            partial(_build, product, self.settings, stores, self.root.ledger.url),
+            self.summary.products[product.name],
+        )
+        steps = []
+        for _, result in self.cluster.completed(build, jobs, partial(_crashed, product)):
+            if isinstance(result, DamageError):
+                self._note_damage(result)
+            elif isinstance(result, RainlibError):
+                self.summary.add_error(result)
             else:
-                written.append(due[step.time])
+                steps.append(result)
             self._advance(product.label, tally.due)
-        self.claim.check()
-        for store in stores.values():
-            store.finish({job.time: job.record.science_version for job in written})
-        for job in written:
-            job.record.revisions = {
-                name: markers[name].revision_at(one.axis.index(job.time)) for name, one in stores.items()
-            }
-            planner.month(job.name[:7]).products.setdefault(product.name, {})[job.name] = job.record
-        tally.written += len(written)
-        self.claim.check()
-        planner.save(job.name[:7] for job in written)
+        tally.written += len(self._commit(steps, planner))
 
-    def _without_losses(self, jobs: Sequence[WindowJob], month: MonthRecord) -> list[WindowJob]:
-        """Try the windows that hold data without writing, so that one that must stay is not even marked."""
-        settled = set()
-        for job, outcome in self._run([job for job in jobs if job.whole or job.at_risk], write=False):
-            if outcome.state != "written":
-                self._enter(job, outcome, month)
-                settled.add((job.platform, job.window))
-        return [job for job in jobs if (job.platform, job.window) not in settled]
+    def _commit(self, steps: Sequence[Built], planner: Planner, months: Sequence[str] = ()) -> list[Built]:
+        """Make steps whole, and save the ledger for them and for these months. Returns those that now are."""
+        stores = {name: self.root.store(name, self.manifest, built.unit) for built in steps for name in built.stores}
+        ledger, staged = self.root.ledger.url, [built for built in steps if built.staged]
+        self.claim.check()
+        for name, store in stores.items():
+            if any(built.record.simulated for built in steps if name in built.stores):
+                store.mark_simulated()
+            store.begin(built.time for built in staged if name in built.stores)
+        whole = [built for built in steps if not built.staged]
+        for built, error in self.cluster.completed(partial(_unstage, ledger, stores), staged) if staged else ():
+            self.summary.add_error(error) if error else whole.append(built)
+        self.claim.check()
+        for name, store in stores.items():
+            own = [built for built in whole if name in built.stores]
+            markers = store.finish({built.time: built.record.science_version for built in own})
+            for built in own:
+                planner.month(built.name[:7]).enter(
+                    built.owner, built.name, built.record, name, markers.revision_at(store.axis.index(built.time))
+                )
+        self.claim.check()
+        planner.save([*months, *(built.name[:7] for built in whole)])
+        for built in whole:
+            if built.staged:
+                self.claim.check()
+                storage.remove(built.url(ledger))
+        return whole
 
-    def _run(self, jobs: Sequence[WindowJob], write: bool) -> Iterator[tuple[WindowJob, Outcome]]:
-        if not jobs:
-            return
-        size = min(math.ceil(len(jobs) / (TASKS_PER_WORKER * self.cluster.workers)), MOST_WINDOWS_PER_TASK)
-        tasks = []
-        for platform, group in groupby(jobs, lambda job: job.platform):
-            windows, store = list(group), self.root.level2(platform, self.manifest) if write else None
-            tasks += [Level2Task(windows[i : i + size], self.settings, store) for i in range(0, len(windows), size)]
-        tasks.sort(key=lambda task: -sum(granule.size for job in task.jobs for granule in job.offered))
-        yield from self._windows.run(tasks)
+    def _note_damage(self, error: DamageError) -> None:
+        """An input proved damaged. The run goes over its months again, to mend it or do without."""
+        url, step, names = error.args
+        name = url.removeprefix(f"{self.root.url}/").removesuffix(".zarr")
+        store = self.root.store(name, self.manifest, self.root.unit_of(name, self.manifest))
+        revision = store.markers().revision_at(store.axis.index(np.datetime64(step)))
+        damage = Damage(store=name, step=step, revision=revision, reason=f"{names} is gone or cut")
+        if (name, step) in self.damaged_before:
+            return self.summary.add_error(error)
+        self.damaged.add((name, step))
+        if damage not in (found := self.root.ledger.damaged.load().found):
+            note_damage(self.root, [*found, damage])
+            self.summary.notes.append(f"Damaged: {error}")
 
     @cached_property
     def _windows(self) -> WindowRunner:
@@ -139,19 +196,22 @@ class Writer:
         """Before any marker is cleared, so that an unfit cluster leaves the stores as they were."""
         self.cluster.require(*self.settings.sources, *self.settings.ancillary, self.root.url)
 
-    def _enter(self, job: WindowJob, outcome: Outcome, month: MonthRecord) -> None:
+    def _report(self, job: WindowJob, outcome: Outcome) -> None:
         if outcome.error:
             self.summary.add_error(outcome.error)
-        if outcome.record != WindowRecord():
-            month.level2.setdefault(job.platform, {})[label(job.window)] = outcome.record
         known = {item.key for item in (*job.previous.inputs, *(job.previous.ancillary or ())) if item.rejected}
         for item in (*outcome.record.inputs, *(outcome.record.ancillary or ())):
             if item.rejected and item.key not in known:
                 self.summary.rejected[item.url] = item.rejected
-        if outcome.state == "kept":
-            self.summary.kept[f"{job.platform} {label(job.window)}"] = outcome.record.kept or ""
+        name, record = f"{job.platform} {label(job.window)}", outcome.record
+        if record.kept and not outcome.error:
+            self.summary.kept[name] = record.kept
+        if set(record.lost or ()) - set(job.previous.lost or ()):
+            self.summary.lost[name] = LOST
+        if job.found is not None and job.found != job.previous.revision:
+            note = f"Ledger: the record of {label(job.window)[:7]} lacked windows, and was rebuilt from the stores"
+            self.summary.notes += [note] * (note not in self.summary.notes)
         self._report_companions(job, outcome)
-        self.summary.windows += outcome.state == "written"
         self._advance("Level 2", sum(self.summary.due.values()))
 
     def _report_companions(self, job: WindowJob, outcome: Outcome) -> None:
@@ -169,18 +229,37 @@ class Writer:
         self.monitor.progress(what, self._done[what], max(total, self._done[what]))
 
 
-def _build(product: Product, step: Step) -> RainlibError | None:
-    """Runs on a worker. Returns what kept the step from being written, if others may still be."""
+def _build(
+    product: Product, settings: Settings, stores: dict[str, StepStore], ledger: str, job: StepJob
+) -> Built | RainlibError:
+    """Runs on a worker. Returns what kept the step from being built, if others may still be."""
+    step = Step(
+        job.time, settings, job.sources, job.changed, stores, product.counts, job.guarded, {name: {} for name in stores}
+    )
     try:
         product.build(step)
-    except AccessError as error:
+        record = job.record.model_copy(update={"lost": job.record.lost or step.kept, "sizes": {}, "revisions": {}})
+        for name, objects in step.objects.items():
+            others = {key: size for key, size in job.record.sizes.get(name, {}).items() if key not in objects}
+            record.sizes[name] = others | sizes_of(objects)
+        built = Built(product.name, product.unit, job.name, tuple(stores), record, staged=not job.blank)
+        staging.deliver(built, step.objects, stores, ledger)
+    except (AccessError, DamageError) as error:
         return error
     except RainlibError:
         raise
     except Exception as error:
-        return RainlibError(f"{product.title} of {step.time}: {type(error).__name__}: {error}")
+        return RainlibError(f"{product.title} of {job.name}: {type(error).__name__}: {error}")
+    return built
+
+
+def _crashed(product: Product, job: StepJob) -> Built | RainlibError:
+    return RainlibError(f"{product.title} of {job.name} kills its worker every time")
+
+
+def _unstage(ledger: str, stores: dict[str, StepStore], built: Built) -> AccessError | None:
+    try:
+        staging.unstage(ledger, stores, built)
+    except AccessError as error:
+        return error
     return None
-
-
-def _crashed(product: Product, step: Step) -> RainlibError:
-    return RainlibError(f"{product.title} of {step.time} kills its worker every time")

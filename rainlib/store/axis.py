@@ -31,6 +31,10 @@ class TimeAxis:
         """The axis whose first step holds ``origin``."""
         return cls(origin.astype(f"datetime64[{np.datetime_data(STEPS[unit].dtype)[0]}]"), STEPS[unit])
 
+    @property
+    def unit(self) -> Unit:
+        return next(unit for unit, step in STEPS.items() if step.dtype == self.step.dtype)
+
     def index(self, time: np.datetime64) -> int:
         return int((time.astype(self.origin.dtype) - self.origin) // self.step)
 

@@ -25,14 +25,15 @@ _SCIENCE = Variable("version of the science that made this step", "1", "int16", 
 AXIS_ARRAYS = ("time", "time_bounds", "complete", "revision", "science_version")
 
 
-def blank_store(schema: Schema, attrs: Mapping[str, Any], axis: TimeAxis, length: int) -> dict[str, bytes]:
+def blank_store(schema: Schema, attrs: Mapping[str, Any], axis: TimeAxis, revision: np.ndarray) -> dict[str, bytes]:
     """The objects of a store with no step written. Made in memory, which spares several requests for each array."""
     objects: dict[str, Any] = {}
-    group = zarr.create_group(zarr.storage.MemoryStore(objects), zarr_format=3, attributes={**attrs, **schema.attrs})
-    arrays = {name: group.create_array(name, **spec) for name, spec in _specs(schema, length).items()}
+    attrs = {**attrs, **schema.attrs, "rainlib_unit": axis.unit}
+    group = zarr.create_group(zarr.storage.MemoryStore(objects), zarr_format=3, attributes=dict(attrs))
+    arrays = {name: group.create_array(name, **spec) for name, spec in _specs(schema, revision.size).items()}
     for name, (values, _) in schema.coords.items():
         arrays[name].with_config({"write_empty_chunks": True})[:] = values
-    write_axis(arrays, axis, 0, length)
+    write_axis(arrays, axis, revision)
     consolidate(group)
     return {key: buffer.to_bytes() for key, buffer in objects.items()}
 
@@ -106,24 +107,23 @@ def add_missing(group: zarr.Group, schema: Schema, length: int) -> bool:
     return changed
 
 
-def lengthen(group: zarr.Group, axis: TimeAxis, length: int) -> None:
-    """Give the time axis this length. Readers see the old one until ``consolidate``."""
+def lengthen(group: zarr.Group, axis: TimeAxis, revision: np.ndarray) -> None:
+    """Give the time axis the length of ``revision``. Readers see the old one until ``consolidate``."""
     members = group.members(max_depth=None)
     arrays = {name: node for name, node in members if isinstance(node, zarr.Array) and dimensions(node)[0] == "time"}
-    before = arrays["time"].shape[0]
     for array in arrays.values():
-        array.resize((length, *array.shape[1:]))
-    write_axis(arrays, axis, before, length)
+        array.resize((revision.size, *array.shape[1:]))
+    write_axis(arrays, axis, revision)
 
 
-def write_axis(arrays: Mapping[str, zarr.Array], axis: TimeAxis, before: int, length: int) -> None:
-    edges = axis.edges(length)
+def write_axis(arrays: Mapping[str, zarr.Array], axis: TimeAxis, revision: np.ndarray) -> None:
+    edges = axis.edges(revision.size)
     arrays["time"][:] = edges[:-1]
     arrays["time_bounds"][:] = np.column_stack([edges[:-1], edges[1:]])
-    arrays["revision"][before:] = 0
+    arrays["revision"][:] = revision
 
 
-def dimensions(array: zarr.Array) -> tuple[str, ...]:
+def dimensions(array: zarr.Array | zarr.Group) -> tuple[str, ...]:
     return tuple(getattr(array.metadata, "dimension_names", ()))
 
 

@@ -4,17 +4,24 @@ It is one JSON file per month, written by the run that holds the root after the 
 """
 
 import hashlib
+import logging
 import re
 from collections.abc import Iterable, Mapping
 from typing import Any, Generic, TypeVar
 
+import numpy as np
 from pydantic import BaseModel, ValidationError, model_validator
 
 from rainlib.errors import MissingError, StoreError
 from rainlib.io import storage
 
+log = logging.getLogger(__name__)
+
+LOST = "stored scans were deleted or cut and their granule is gone; the products keep what they had of them"
+
 Key = tuple[str, int, str]  # a file's name, size and version tag
 Span = tuple[int, int]  # times of the first and last of a run of scans, in milliseconds since 1970
+Sizes = dict[str, int]  # bytes of each object of a step, by its key with * for the time index
 
 
 class FileRecord(BaseModel):
@@ -27,6 +34,10 @@ class FileRecord(BaseModel):
     @property
     def key(self) -> Key:
         return self.url.rpartition("/")[2], self.size, self.tag
+
+
+def now() -> str:
+    return str(np.datetime64("now", "s"))
 
 
 class InputRecord(FileRecord):
@@ -57,8 +68,16 @@ class WindowRecord(BaseModel):
     science_version: int = 1
     plug_ins: list[str] | None = None  # the algorithms that ran besides the built-in ones
     simulated: bool = False
-    kept: str | None = None  # why newer input has not been taken in
+    kept: str | None = None  # why some stored scans are older than the input
     tried: str | None = None  # digest of the files on offer when it was kept
+    lost: list[Span] | None = None  # scans that it once had, and that neither store nor input has now
+    sizes: Sizes | None = None
+
+    def revision_in(self, store: str) -> int:
+        return self.revision
+
+    def sizes_in(self, store: str) -> Sizes | None:
+        return self.sizes
 
 
 class StepRecord(BaseModel):
@@ -68,10 +87,18 @@ class StepRecord(BaseModel):
     sources: dict[str, str] = {}  # digest of the steps that it was built from, by platform or product
     science_version: int = 1
     simulated: bool = False
+    lost: bool = False  # it keeps values that its input no longer gives
+    sizes: dict[str, Sizes] = {}  # by store
 
     @property
     def content(self) -> str:
-        return digest(self.sources.items())
+        return digest([*self.sources.items(), self.lost])
+
+    def revision_in(self, store: str) -> int:
+        return self.revisions.get(store, 0)
+
+    def sizes_in(self, store: str) -> Sizes | None:
+        return self.sizes.get(store)
 
 
 Record = WindowRecord | StepRecord
@@ -97,6 +124,15 @@ class MonthRecord(BaseModel):
         totals = StepRecord(revisions=given["totals"]["revisions"], sources=given["totals"]["contents"])
         return {"level2": level2, "products": {"merged_3h": maps, "monthly": {month: totals}}}
 
+    def enter(self, owner: str, name: str, record: Record, store: str, revision: int) -> None:
+        """Record that a step of a product, or of ``l2/<platform>``, is whole in one of its stores."""
+        if isinstance(record, WindowRecord):
+            record.revision = revision
+            self.level2.setdefault(owner.removeprefix("l2/"), {})[name] = record
+        else:
+            record.revisions[store] = revision
+            self.products.setdefault(owner, {})[name] = record
+
     def windows_with_scans(self, platform: str) -> dict[str, WindowRecord]:
         """In order of time."""
         return {name: record for name, record in sorted(self.level2.get(platform, {}).items()) if record.scans}
@@ -108,13 +144,30 @@ class Unidentified(BaseModel):
     files: list[FileRecord] = []
 
 
+class Damage(BaseModel):
+    """A step with objects that were deleted or cut. Without a step, it is the store's metadata or axes."""
+
+    store: str
+    step: str = ""
+    revision: int = 0  # the damage ends when the step is written again
+    reason: str
+
+    def __str__(self) -> str:
+        return f"{self.store} is damaged{self.step and ' at '}{self.step}: {self.reason}"
+
+
+class Damages(BaseModel):
+    found: list[Damage] = []
+
+
 Model = TypeVar("Model", bound=BaseModel)
 
 
 class Document(Generic[Model]):
-    """A JSON file that holds one model."""
+    """A JSON file that holds one model. Unless it is ``vital``, a damaged one counts as missing, to be made again."""
 
-    def __init__(self, url: str, model: type[Model]) -> None:
+    def __init__(self, url: str, model: type[Model], vital: bool = False) -> None:
+        self.vital = vital
         self.url = url
         self.model = model
 
@@ -124,7 +177,11 @@ class Document(Generic[Model]):
         except MissingError:
             return None
         except ValidationError as error:
-            raise StoreError(f"{self.url} is damaged: {error.errors()[0]['msg']}") from None
+            problem = f"{self.url} is damaged: {error.errors()[0]['msg']}"
+            if self.vital:
+                raise StoreError(problem) from None
+            log.warning("%s; a run makes it again", problem)
+            return None
 
     def load(self) -> Model:
         return self.read() or self.model()
@@ -137,6 +194,7 @@ class Ledger:
     def __init__(self, url: str) -> None:
         self.url = url
         self.unidentified = Document(f"{url}/unidentified.json", Unidentified)
+        self.damaged = Document(f"{url}/damaged.json", Damages)
 
     def month(self, month: str) -> Document[MonthRecord]:
         return Document(f"{self.url}/{month}.json", MonthRecord)

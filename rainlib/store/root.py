@@ -3,7 +3,7 @@
 import json
 import os
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from pydantic import BaseModel
@@ -13,7 +13,7 @@ from rainlib.io import storage
 from rainlib.io.resources import BY_DIGEST
 from rainlib.retrieval.registry import BEST_ESTIMATE_INPUTS, select_algorithms
 from rainlib.settings import Settings
-from rainlib.store.axis import STEPS, TimeAxis, Unit
+from rainlib.store.axis import TimeAxis, Unit
 from rainlib.store.claim import Claim
 from rainlib.store.ledger import Document, Ledger
 from rainlib.store.steps import StepStore
@@ -46,7 +46,7 @@ class Root:
     def __init__(self, url: str | os.PathLike[str]) -> None:
         self.url = storage.absolute_url(url)
         self.ledger = Ledger(f"{self.url}/ledger")
-        self.manifest = Document(f"{self.ledger.url}/root.json", Manifest)
+        self.manifest = Document(f"{self.ledger.url}/root.json", Manifest, vital=True)
         self._claim: Claim | None = None
         self._reached = False
 
@@ -66,8 +66,10 @@ class Root:
 
     def unit_of(self, name: str, manifest: Manifest) -> Unit:
         """The unit of a store that exists, whether or not its product is installed."""
-        bounds = self.store(name, manifest, read_only=True).read(manifest.axis.origin, ["time_bounds"])["time_bounds"]
-        return next(unit for unit in STEPS if (TimeAxis.of(manifest.axis.origin, unit).edges(1) == bounds).all())
+        store = self.store(name, manifest, read_only=True)
+        if unit := store.group.attrs.get("rainlib_unit"):
+            return cast(Unit, unit)
+        return "month" if "platform" in store.group else "window"  # the first release did not say
 
     def stores(self) -> list[str]:
         """The names of the stores that are there, Level 2 first."""

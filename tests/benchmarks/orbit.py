@@ -62,7 +62,7 @@ def new_task(folder, granule, settings):
     store = root.level2(PLATFORM.name, manifest)
     store.prepare(level2_schema(PLATFORM, settings), manifest.store_attrs, windows[-1])
     jobs = [WindowJob(PLATFORM.name, window, (granule,), WindowRecord(), False, True) for window in windows]
-    return Level2Task(jobs, settings, store)
+    return Level2Task(jobs, settings, store, root.ledger.url)
 
 
 def run(task):

@@ -14,6 +14,7 @@ from rainlib.store.axis import TimeAxis
 from rainlib.store.schema import Field, Schema
 from rainlib.store.steps import StepStore
 from rainlib.variables import Variable
+from tests.support.roots import write_step
 
 TIME = np.datetime64("2000-01-01T00:00:00")
 RAIN = Field(Variable("rain"), ("scan",))
@@ -39,14 +40,14 @@ def store(tmp_path):
 def rewrite(store, value):
     """Half way through, the step's two values differ."""
     store.begin([TIME])
-    store.write(TIME, {"rain_rate": np.float32([value, -1])})
-    store.write(TIME, {"rain_rate": np.float32([value, value])})
+    write_step(store, TIME, {"rain_rate": np.float32([value, -1])})
+    write_step(store, TIME, {"rain_rate": np.float32([value, value])})
     store.finish({TIME: 1})
 
 
 def test_no_interleaving_passes_a_half_written_step(store, read_whole, monkeypatch):
     """Records the store after each write of a rewrite, then serves the reader's requests from every rising series."""
-    folder, put, get = Path(store.url), StepStore._put, LocalStore.get
+    folder, put, get = Path(store.url), StepStore.change, LocalStore.get
     states = []
 
     def record():
@@ -55,7 +56,7 @@ def test_no_interleaving_passes_a_half_written_step(store, read_whole, monkeypat
         )
 
     record()
-    monkeypatch.setattr(StepStore, "_put", lambda *arguments: (put(*arguments), record()))
+    monkeypatch.setattr(StepStore, "change", lambda *arguments: (put(*arguments), record()))
     rewrite(store, 2)
 
     async def get_then(self, key, prototype=None, byte_range=None):

@@ -25,7 +25,7 @@ def test_two_runs_at_once_write_each_window_once(run, case, tmp_path):
 
 
 def test_a_task_of_a_stalled_run_cannot_undo_the_next_run(run, case, tmp_path, short_lease, monkeypatch):
-    stalled, resume, write = Event(), Event(), StepStore.write
+    stalled, resume, write = Event(), Event(), StepStore.put
 
     def stall_once(*arguments, **options):
         if not stalled.is_set():
@@ -33,7 +33,7 @@ def test_a_task_of_a_stalled_run_cannot_undo_the_next_run(run, case, tmp_path, s
             resume.wait()
         write(*arguments, **options)
 
-    monkeypatch.setattr(StepStore, "write", stall_once)
+    monkeypatch.setattr(StepStore, "put", stall_once)
     with ThreadPoolExecutor(1) as pool:
         try:
             with monkeypatch.context() as patch:
@@ -53,11 +53,11 @@ def test_a_task_cannot_write_once_its_run_was_interrupted(root, short_lease):
     with pytest.raises(KeyboardInterrupt), place.claim(0):
         store = pickle.loads(pickle.dumps(place.store("merged_3h", place.open())))
         values = store.read(WINDOW, ["rain_rate"])
-        store.write(WINDOW, values)
+        store.put(WINDOW, store.encode(values))
         raise KeyboardInterrupt
     before = snapshot(root)
     with pytest.raises(StoreError, match="lost the root"):
-        store.write(WINDOW, values)
+        store.put(WINDOW, store.encode(values))
     assert not changed(before, snapshot(root))
 
 

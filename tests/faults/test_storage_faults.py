@@ -3,6 +3,7 @@
 import random
 import time
 
+import numpy as np
 import pytest
 
 from rainlib.errors import AccessError, DeniedError
@@ -10,7 +11,7 @@ from rainlib.io import access
 from rainlib.pipeline import level2
 from rainlib.settings import Settings
 from rainlib.store.root import Root
-from tests.support.roots import assert_same_stores, open_store
+from tests.support.roots import assert_same_stores, open_store, write_step
 
 OUTAGE_S = 30
 
@@ -72,19 +73,14 @@ def test_a_marker_that_cannot_be_cleared_stops_the_rewrite(s3, bucket, case, pro
 
 
 def test_a_half_written_window_is_not_marked_whole_when_its_second_attempt_cannot_read(run, case, root, monkeypatch):
-    process = level2._process
-
     def die_and_return(job, window, record, task):
-        if task.store is None or not job.whole:
-            return process(job, window, record, task)
-        task.store.write(job.window, {"rain_rate": task.store.read(job.window, ["rain_rate"])["rain_rate"] + 1})
-        return level2.Outcome(
-            job.platform, job.window, "unread", job.previous, AccessError("the source is out of reach")
-        )
+        if job.blank:
+            write_step(task.store, job.window, {"rain_rate": np.ones((1, task.store.fill_of("lat").size), np.float32)})
+        return level2.Outcome(job.platform, job.window, "unread", job.previous, AccessError("out of reach"))
 
     with monkeypatch.context() as patch:
         patch.setattr(level2, "_process", die_and_return)
-        assert run(case.source, root).errors == ["the source is out of reach"]
-    assert open_store(root, "l2/trmm_tmi")["complete"].values.tolist() == [False, True]
+        assert run(case.source, root).errors == ["out of reach"]
+    assert open_store(root, "l2/trmm_tmi")["complete"].values.tolist() == [True, False]
     run(case.source, root)
     assert_same_stores(root, case.expected)

@@ -64,25 +64,26 @@ def test_a_truncated_granule_costs_only_itself_until_it_is_mended(run, source, r
 
 
 @pytest.mark.parametrize("fate", ["gone", "unreadable", "shorter"])
-def test_good_data_is_never_replaced_by_less(run, source, root, fate):
+def test_good_data_is_never_replaced_by_less_and_shuts_out_nothing(run, source, root, tmp_path, fate):
     path = granule(source, name="first.HDF5" if fate == "shorter" else None)
     content = path.read_bytes()
     run()
-    before = snapshot(root)
+    granule(source, "01:10", lon=-140)
+    run(out=tmp_path / "both")
     spoil = {"gone": path.unlink, "unreadable": lambda: truncate(path)}
     spoil.get(fate, lambda: granule(source, scans=20, name=path.name))()
-    granule(source, "01:10", lon=-140)
     summary = run()
-    assert (summary.windows, summary.maps) == (0, 0)
+    assert (summary.windows, summary.maps) == (1, 1)
     assert list(summary.rejected) == ([str(path)] if fate == "unreadable" else [])
     assert path.name in summary.kept["trmm_tmi 2005-07-25T00"]
-    assert changed(before, snapshot(root)) == {"ledger/2005-07.json"}
+    for name, variable in ((TMI, "scan_time"), ("merged_3h", "overpass_count"), ("monthly", "sample_count")):
+        assert open_store(root, name)[variable].equals(open_store(tmp_path / "both", name)[variable])
     assert len(read_status(root).kept) == 1
     assert_nothing_is_due(run, root)
 
     path.write_bytes(content)
     assert run().windows == 1
-    assert open_store(root, TMI)["scan_time"].count() == 80
+    assert_same_stores(root, tmp_path / "both")
     status = read_status(root)
     assert status.kept == status.rejected == []
 
@@ -117,13 +118,13 @@ def test_an_interrupted_run_is_redone(run, source, root, tmp_path):
     for what, store in {"Level 2": TMI, "Maps": "merged_3h"}.items():
         with pytest.raises(KeyboardInterrupt):
             run(DiesAt(what))
-        assert not open_store(root, store)["complete"].values.any()
-        assert read_status(root).stores[store].interrupted == [("2005-07-25T00", "2005-07-25T03")]
+        assert open_store(root, store)["complete"].values.tolist() == [True, False]  # the old step is still whole
+        assert read_status(root).stores[store].interrupted == [("2005-07-25T03", "2005-07-25T03")]
     with pytest.raises(KeyboardInterrupt):
         run(DiesAt("Months"))
     assert open_store(root)["complete"].values.all()
-    assert read_status(root).stores["monthly"].interrupted == [("2005-07", "2005-07")]
-    assert run().months == 1
+    assert read_status(root).stores["monthly"].interrupted == []
+    assert run().errors == []
     run(out=tmp_path / "undisturbed")
     assert_same_stores(root, tmp_path / "undisturbed")
 

@@ -145,10 +145,16 @@ def test_a_month_whose_markers_are_out_of_step_is_redone_by_a_run_over_part_of_i
     assert_same_stores(root, built / "out")
 
 
-def test_an_interrupted_window_outside_the_period_does_not_hold_up_its_month(run, built, root, existing):
+def test_an_interrupted_window_outside_the_period_neither_holds_up_nor_shrinks_its_month(
+    run, built, source, root, existing
+):
     Root(root).level2("trmm_tmi", Root(root).open()).begin([np.datetime64("2005-07-29T03")])
+    assert run(start="2005-07-30", end="2005-07-31").months == 0
+    granule(source, "2005-07-30T06:10", lon=-137.5, scans=20)
     assert run(start="2005-07-30", end="2005-07-31").months == 1
-    assert open_store(root, "monthly")["rain_best"].equals(open_store(built / "out", "monthly")["rain_best"])
+    now, before = (open_store(one, "monthly")["sample_count"].sel(platform="trmm_tmi") for one in (root, built / "out"))
+    assert now.sel(BOX).equals(before.sel(BOX))
+    assert now.sum() > before.sum()
     assert run(start="2005-07-30", end="2005-07-31").months == 0
 
 

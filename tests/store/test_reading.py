@@ -18,6 +18,7 @@ from rainlib.settings import Settings
 from rainlib.store.ledger import FileRecord, InputRecord, MonthRecord, Unidentified, WindowRecord
 from rainlib.store.root import Root
 from rainlib.store.schema import level2_schema
+from tests.support.roots import write_step
 
 SETTINGS = Settings.load(map={"resolution": 5})
 
@@ -31,7 +32,7 @@ def build(url):
     store = root.store("merged_3h", manifest)
     store.prepare(map_schema(SETTINGS), manifest.store_attrs, times[-1])
     store.begin(times)
-    store.write(times[0], {"rain_rate": np.full((24, 72), 2, np.float32)})
+    write_step(store, times[0], {"rain_rate": np.full((24, 72), 2, np.float32)})
     store.finish(dict.fromkeys(times[:2], 1))
     return root
 

@@ -11,6 +11,7 @@ from rainlib.store.axis import TimeAxis
 from rainlib.store.schema import Field, Schema
 from rainlib.store.steps import StepStore
 from rainlib.variables import Variable
+from tests.support.roots import write_step
 
 AXIS = TimeAxis(np.datetime64("2000-01-01T00:00:00"))
 ATTRS = {"rainlib_format_version": 1}
@@ -44,7 +45,7 @@ def store(place):
 def test_ten_unprocessed_years_cost_no_objects(store):
     last = np.datetime64("2010-01-01T00:00:00")
     store.prepare(SCHEMA, ATTRS, last)
-    store.write(last, values(4), blank=True)
+    write_step(store, last, values(4))
     fs, path = storage.filesystem(store.url)
     assert len([name for name in fs.find(path) if not name.endswith("zarr.json")]) == 5  # two shards and the axis
     dataset = xr.open_zarr(store.url, chunks=None)
@@ -54,8 +55,8 @@ def test_ten_unprocessed_years_cost_no_objects(store):
 
 
 def test_plain_xarray_tells_zero_from_unwritten(store):
-    store.write(AXIS.time(1), values(4), blank=True)
-    pickle.loads(pickle.dumps(store)).write(AXIS.time(1), values(1))
+    write_step(store, AXIS.time(1), values(4))
+    write_step(pickle.loads(pickle.dumps(store)), AXIS.time(1), values(1))
     dataset = xr.open_zarr(store.url, chunks=None)
     expected = np.full((2, 4, 2), np.nan)
     expected[1, 0] = 0

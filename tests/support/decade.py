@@ -5,6 +5,7 @@ import numpy as np
 from rainlib.pipeline.products.merged import map_schema
 from rainlib.settings import Settings
 from rainlib.store.root import Root
+from tests.support.roots import write_step
 
 ORIGIN, LAST = np.datetime64("2000-01-01T00:00:00"), np.datetime64("2009-12-31T21:00:00")
 YEAR = ["2008-04-01", "2009-03-31"]  # it lies in three chunks of the series layout, the most that a year can
@@ -19,7 +20,7 @@ def write_decade(url, resolution):
     store.prepare(schema, manifest.store_attrs, LAST)
     store.begin(WRITTEN)
     for time in WRITTEN:
-        store.write(time, {"rain_rate": random.random(shape, np.float32) * (random.random(shape) < 0.08)})
+        write_step(store, time, {"rain_rate": random.random(shape, np.float32) * (random.random(shape) < 0.08)})
     store.finish(dict.fromkeys(WRITTEN, 1))
 
 

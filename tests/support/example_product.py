@@ -27,9 +27,7 @@ def build_hour(step):
 
 def build_day(step):
     hours = step.sources["hour_peak"]
-    step.write(
-        "day_peak", {"peak": np.fmax.reduce([hours.store.read(hour, ["peak"])["peak"] for hour in hours.records])}
-    )
+    step.write("day_peak", {"peak": np.fmax.reduce([hours.read(hour, ["peak"])["peak"] for hour in hours.records])})
 
 
 HOUR_PEAK = Product("hour_peak", "peaks", "Hours", "hour", {"hour_peak": schema}, build_hour, reach_hours=1)

@@ -67,3 +67,7 @@ def _differing_arrays(first, second):
     """Those whose objects are not the same byte for byte. Only they need to be decoded."""
     one, other = ({path: content for path, (content, _) in snapshot(store).items()} for store in (first, second))
     return {path.partition("/")[0] for path in changed(one, other)}
+
+
+def write_step(store, time, values):
+    store.put(time, store.encode(values))

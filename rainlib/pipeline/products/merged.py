@@ -20,4 +20,6 @@ def _build(step: Step) -> None:
     step.write(MERGED.name, merge_window(step.time, swaths, step.settings.map))
 
 
-MERGED = Product("merged_3h", "the merged map", "Maps", "window", {"merged_3h": map_schema}, _build)
+MERGED = Product(
+    "merged_3h", "the merged map", "Maps", "window", {"merged_3h": map_schema}, _build, counts=("overpass_count",)
+)

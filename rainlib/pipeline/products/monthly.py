@@ -43,7 +43,7 @@ def _build(step: Step) -> None:
         platform, source = PLATFORMS[name], step.sources[name]
         month = Month(step.time, platform.instrument, step.settings)
         for window in source.windows:
-            month.add(window, source.store.read_sums(window))
+            month.add(window, source.sums(window))
         for store, values in zip((OFFSETS, MONTHLY.name), month.finish(), strict=True):
             step.write(store, values, platform.index)
     counts = np.full(PLATFORM_ROOM, -1, np.int16)
@@ -54,4 +54,6 @@ def _build(step: Step) -> None:
 
 
 _SCHEMAS = {OFFSETS: _offsets_schema, "monthly": _monthly_schema}
-MONTHLY = Product("monthly", "offsets and totals", "Months", "month", _SCHEMAS, _build)
+MONTHLY = Product(
+    "monthly", "offsets and totals", "Months", "month", _SCHEMAS, _build, counts=("sample_count", "windows_observed")
+)

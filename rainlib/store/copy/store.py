@@ -51,7 +51,7 @@ class StoreCopy:
 
     def run(self, attrs: Mapping[str, Any]) -> tuple[int, int]:
         """Returns how many steps are whole in the copy, and how many were begun and are not."""
-        begun = self.markers.revision > 0
+        begun = self.markers.begun
         whole = self._still_whole()  # read again, since ``complete`` must be seen after ``revision``
         wanted = self.steps[(whole if self.request.excerpt else begun)[self.steps]].tolist()
         series = self.request.series and all(self._dims(name) == ("time", "lat", "lon") for name in self.fields)
@@ -82,8 +82,8 @@ class StoreCopy:
             values = self._read(name)[self.cells.get(name, slice(None))]
             values = np.unwrap(values, period=360) if name == "lon" and self.cells else values
             arrays[name].with_config({"write_empty_chunks": True})[:] = values
-        layout.write_axis(arrays, self.target.axis, 0, length)
-        arrays["revision"][int(self.steps[0]) + self.shift :] = self.markers.revision[self.steps]
+        earlier = np.zeros(int(self.steps[0]) + self.shift, np.int32)
+        layout.write_axis(arrays, self.target.axis, np.r_[earlier, self.markers.revision[self.steps]])
         if "science_version" in arrays:
             arrays["science_version"][int(self.steps[0]) + self.shift :] = self._read("science_version")[self.steps]
         layout.consolidate(group)

@@ -17,7 +17,7 @@ from rainlib.store.copy.store import StoreCopy
 from rainlib.store.root import Root
 from tests.support.commands import call
 from tests.support.granules import write_granule
-from tests.support.roots import assert_same_stores, open_store, snapshot, store_names
+from tests.support.roots import assert_same_stores, open_store, snapshot, store_names, write_step
 
 FIRST, SECOND = np.datetime64("2005-07-25T00:00:00"), np.datetime64("2005-07-25T06:00:00")
 
@@ -126,7 +126,7 @@ def test_steps_that_are_being_written_are_not_taken_for_whole(root, run, dest, t
     def rewrite_meanwhile(self, name, index):
         if (self.source.url, name, index) == (maps.url, "rain_rate", 2):
             maps.begin([SECOND])
-            maps.write(SECOND, {"rain_rate": np.full((60, 180), 99, np.float32)})
+            write_step(maps, SECOND, {"rain_rate": np.full((60, 180), 99, np.float32)})
             maps.finish({SECOND: 1})
         copy_objects(self, name, index)
 
