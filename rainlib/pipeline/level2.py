@@ -27,7 +27,7 @@ from rainlib.pipeline.coverage import (
     uncovered,
     usable_spans,
 )
-from rainlib.pipeline.plan import WindowJob, is_outdated, key_of
+from rainlib.pipeline.plan import WindowJob, is_outdated, key_of, stands
 from rainlib.pipeline.staging import Built, deliver
 from rainlib.retrieval.level2 import retrieve_scene
 from rainlib.retrieval.registry import level2_variables, plug_ins
@@ -121,7 +121,8 @@ def try_retrieving(trial: tuple[Granule, np.datetime64, Settings]) -> None:
 
 def _known_bad(job: WindowJob, granule: Granule) -> bool:
     """Whether this very file was rejected before."""
-    return any(item.rejected and (item.url, item.key) == (granule.url, key_of(granule)) for item in job.previous.inputs)
+    same = [item for item in job.previous.inputs if (item.url, item.key) == (granule.url, key_of(granule))]
+    return any(item.rejected and stands(item.rejected) for item in same)
 
 
 def _remembered_ancillary(job: WindowJob) -> list[AncillaryFile]:

@@ -12,6 +12,7 @@ import numpy as np
 from rainlib.archive.ancillary import AncillaryCatalogue, AncillaryFile
 from rainlib.archive.catalogue import Granule, by_window, has_host
 from rainlib.pipeline.product import Product, Source
+from rainlib.readers.isolation import is_shortage
 from rainlib.retrieval.registry import plug_ins
 from rainlib.settings import Settings
 from rainlib.store.axis import MONTH, STEPS, TimeAxis, Unit
@@ -30,6 +31,8 @@ from rainlib.store.root import Manifest, Root
 from rainlib.store.steps import Markers
 from rainlib.version import SCIENCE_VERSION
 from rainlib.windows import WINDOW, label, parse_time, whole_windows
+
+FATAL = "it kills its worker every time, by a crash or for want of memory"  # a reason in older ledgers
 
 Offers = dict[tuple[str, str], list[Granule]]  # granules found, by platform and window
 
@@ -102,6 +105,11 @@ class _Input(NamedTuple):
     name: str
     record: Record
     whole: bool
+
+
+def stands(reason: str) -> bool:
+    """Whether a recorded rejection still counts. One that may have been the machine's fault does not."""
+    return reason != FATAL and not is_shortage(reason)
 
 
 def key_of(granule: Granule) -> Key:
@@ -201,6 +209,8 @@ class Planner:
         if not job.whole or (settings.force and (previous.kept or previous.lost or (job.offered and job.at_risk))):
             return True
         if job.offered and is_outdated(previous, settings):
+            return True
+        if any(item.key in keys and item.rejected and not stands(item.rejected) for item in previous.inputs):
             return True
         if previous.kept:
             return bool(keys) and digest(keys) != previous.tried
