@@ -75,7 +75,7 @@ def check_streams(dataset: h5py.Dataset) -> None:
     most, stored = 2 * prod(dataset.chunks) * dataset.dtype.itemsize + HARMLESS_STREAM_BYTES, list[h5py.h5d.StoreInfo]()
     dataset.id.chunk_iter(stored.append)
     for chunk in (one for one in stored if one.size > HARMLESS_STREAM_BYTES):
-        with suppress(isal_zlib.error):  # h5py words it
+        with suppress(isal_zlib.error):  # type: ignore[arg-type]  # h5py words it
             stream = dataset.id.read_direct_chunk(chunk.chunk_offset)[1]
             if len(isal_zlib.decompressobj().decompress(stream, most)) == most:
                 raise ValueError(f"a chunk of {dataset.name} inflates past the limit of its own size")

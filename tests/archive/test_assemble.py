@@ -137,7 +137,7 @@ def test_padding_adds_only_missing_scans(times):
 
 
 @pytest.mark.parametrize(
-    ("old", "new", "cause"), [("TRMM.TMI", "GPM.GMI", "holds trmm_tmi"), ("20050725", "20050726", "none of its scans")]
+    ("old", "new", "cause"), [("TRMM.TMI", "F13.SSMI", "holds trmm_tmi"), ("20050725", "20050726", "none of its scans")]
 )
 def test_content_that_contradicts_the_name_is_rejected(tmp_path, old, new, cause):
     path = write_granule(tmp_path, scans=3)
