@@ -27,7 +27,7 @@ from tests.support.roots import changed, snapshot
 
 SETTINGS = {"algorithms": "liu", "origin": str(oracle.ORIGIN), "map": {"resolution": 5.0, "max_latitude": 10.0}}
 SCANS = 6
-ROUNDS = 4
+ROUNDS = 3
 
 
 class Orbit(NamedTuple):
@@ -107,11 +107,12 @@ def plan(seed):
         return chance.choices(kinds, weights, k=chance.randint(fewest, most)) if kinds else []
 
     archive, damage, disturbances = ARRIVALS + some(LOSSES, 0.5), some(DAMAGE, 0.5), ["kill", *some(DISTURBANCES, 0.6)]
-    kinds = ["first granule"] * chance.randint(2, 5) + draw(disturbances, 0, 3) + ["run"]
+    kinds = ["first granule"] * chance.randint(2, 5) + draw(disturbances, 1, 3) + ["run"]
     for _ in range(ROUNDS):
-        faults = draw(archive, 1, 4) + draw(damage, 0, 3) + draw(disturbances, 1, 4)
-        chance.shuffle(faults)
-        kinds += faults + chance.choice([[], [], ["run"], ["calm run"]])
+        first, *runs = draw(disturbances, 2, 4)
+        changes = draw(archive, 2, 5) + draw(damage, 1, 3)
+        chance.shuffle(changes)
+        kinds += [*changes[1:], first, changes[0], *runs] + chance.choice([[], [], ["run"], ["calm run"]])
     return [(kind, chance.getrandbits(32)) for kind in kinds]
 
 

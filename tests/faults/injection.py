@@ -1,5 +1,6 @@
 """Runs in this process that can be killed, stalled or failed at a chosen request, on disk or through the S3 proxy."""
 
+import asyncio
 import errno
 import os
 import re
@@ -17,13 +18,13 @@ from rainlib.store import claim, steps
 
 # A run is mostly the creation of arrays, so a fault picks a kind of path first. The first kind is any path.
 PLACES = {
-    "any": (r".", 150),  # with about how many such writes a run makes
-    "metadata": (r"zarr\.json$|/time", 50),
-    "marker": (r"/(complete|revision|science_version)/c/", 14),
-    "level 2": (r"/l2/.*/c/\d+/\d+", 30),
-    "product": (r"^(?!.*/l2/).*/c/\d+/\d+", 24),
-    "ledger": (r"/ledger/(?!claims)", 5),
-    "outside the stores": (r"^(?!.*\.zarr/)", 8),
+    "any": (r".", 80),  # with about how many such writes a run makes
+    "metadata": (r"zarr\.json$|/time", 20),
+    "marker": (r"/(complete|revision|science_version)/c/", 10),
+    "level 2": (r"/l2/.*/c/\d+/\d+", 20),
+    "product": (r"^(?!.*/l2/).*/c/\d+/\d+", 14),
+    "ledger": (r"/ledger/(?!claims)", 3),
+    "outside the stores": (r"^(?!.*\.zarr/)", 5),
 }
 READS = {"granule": (r"\.HDF5$", 4), "ledger": (r"/ledger/", 20), "store": (r"\.zarr/", 100)}
 
@@ -163,10 +164,16 @@ def without_waits():
     with (
         patch.object(storage, "FIRST_WAIT_S", 0),
         patch.object(steps, "PARALLEL_WRITES", 1),
+        patch.object(asyncio, "to_thread", _in_place),
         lease(0.02, beats=1e-5),
         zarr.config.set({"async.concurrency": 1}),
     ):
         yield
+
+
+async def _in_place(function, *arguments, **options):
+    """Zarr hands each file and each codec to a thread, which costs more than the work on objects this small."""
+    return function(*arguments, **options)
 
 
 def lease(seconds, beats):
