@@ -10,6 +10,7 @@ import argparse
 import itertools
 import logging
 import os
+import signal
 import sys
 import tempfile
 import time
@@ -104,6 +105,7 @@ def main():
         del os.environ[name]
     os.environ.update(servers.QUIET_ENVIRONMENT)
     logging.disable(logging.CRITICAL)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the S3 server is stopped
     began = time.monotonic()
     with ExitStack() as stack:
         start_proxy = cache(partial(_start_s3, stack))

@@ -163,7 +163,7 @@ def without_waits():
     """No back-off, a lease that lapses at once, and one request at a time, so that a seed fixes their order."""
     with (
         patch.object(storage, "FIRST_WAIT_S", 0),
-        patch.object(steps, "PARALLEL_WRITES", 1),
+        patch.object(steps, "PARALLEL_REQUESTS", 1),
         patch.object(asyncio, "to_thread", _in_place),
         lease(0.02, beats=1e-5),
         zarr.config.set({"async.concurrency": 1}),

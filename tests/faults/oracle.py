@@ -232,7 +232,9 @@ def _scan_faults(store, calm, step, losses):
         yield "its scans are repeated or out of order"
     if calm:
         yield from (f"{fault} than an undisturbed run" for fault in shortfalls(store, calm, step))
-    origins = [one for one in (calm, *(one for loss in losses for one in loss.versions)) if one and step in one.complete]
+    origins = [
+        one for one in (calm, *(one for loss in losses for one in loss.versions)) if one and step in one.complete
+    ]
     origins = [(one, one.scans(step)) for one in origins]
     wrong = [
         time
