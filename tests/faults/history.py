@@ -112,7 +112,7 @@ def plan(seed):
         first, *runs = draw(disturbances, 2, 4)
         changes = draw(archive, 2, 5) + draw(damage, 1, 3)
         chance.shuffle(changes)
-        kinds += [*changes[1:], first, changes[0], *runs] + chance.choice([[], [], ["run"], ["calm run"]])
+        kinds += [*changes[1:], first, changes[0], *runs, *chance.choice([[], [], ["run"], ["calm run"]])]
     return [(kind, chance.getrandbits(32)) for kind in kinds]
 
 

@@ -8,6 +8,7 @@ import shutil
 from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from unittest.mock import patch
 
 import zarr
@@ -90,13 +91,13 @@ class Disk:
     def __init__(self, folder):
         self.source, self.root = f"{folder}/in", f"{folder}/out"
         self._folder, self._traps, self._source_trap = folder, {}, None
-        os.makedirs(self.root)
+        Path(self.root).mkdir()
 
     @contextmanager
     def route(self, trap=None):
         """The settings of a run that meets this trap."""
-        link = f"{self._folder}/run{len(os.listdir(self._folder))}"
-        os.symlink(self.root, link)
+        link = f"{self._folder}/run{len(self._traps)}"
+        Path(link).symlink_to(self.root)
         self._traps[f"{link}/"] = self._source_trap = trap
         try:
             yield {"sources": self.source, "out": link}
@@ -111,7 +112,7 @@ class Disk:
         reads = [(LocalFileSystem, "cat_file", 1), (zarr.storage._local, "_get", 0)]
         with ExitStack() as stack:
             for request in (*writes, *reads):
-                owner, name, place = request
+                owner, name, _ = request
                 stack.enter_context(patch.object(owner, name, self._guard(*request, is_write=request in writes)))
             yield
 
