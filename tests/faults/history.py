@@ -125,6 +125,7 @@ class History:
         self.files = {}  # in the archive, by path
         self.ever = defaultdict(set)  # all that each path has held
         self.high_water = oracle.HighWater()
+        self.destroyed = defaultdict(set)  # the steps and variables that lost an object, by store
         self.records_hit = set()  # stores and months whose markers or ledger were damaged since the last calm run
         self.faults, self.log = Counter(), []
 
@@ -168,7 +169,8 @@ class History:
             if any(now.get(path, -1) < file.scans for path, files in held.items() for file in files):
                 files = {file for files in held.values() for file in files if file.scans}
                 versions = [processed(file, products="l2")[f"l2/{orbit.platform}"] for file in files]
-                yield oracle.Loss(orbit.platform, orbit.windows, orbit.lon, any(now.values()), versions)
+                destroyed = frozenset(self.destroyed[f"l2/{orbit.platform}"])
+                yield oracle.Loss(orbit.platform, orbit.windows, orbit.lon, any(now.values()), versions, destroyed)
 
     # The archive
 
@@ -241,7 +243,8 @@ class History:
         if variable in ("complete", "revision") or not key:
             self.records_hit.add(store.removeprefix("ledger/").removesuffix(".json"))
         elif "/" in index and variable not in AXIS_ARRAYS:
-            self.high_water.hit(store, int(index.partition("/")[0]))
+            self.high_water.hit(store, step := int(index.partition("/")[0]))
+            self.destroyed[store].add((step, variable))
         months = {name for name in self.records_hit if name[0].isdigit()}
         for name in self.records_hit - months:
             for month in map(np.datetime64, months):

@@ -72,8 +72,9 @@ class Store:
         """The rows of a window of Level 2, by their times."""
         return {time: row for row, time in enumerate(self.read("scan_time", step).tolist()) if time != NO_TIME}
 
-    def scan(self, step, row):
-        return [self.read(name, step)[row].tobytes() for name in sorted(self.fields) if "/" not in name]
+    def scan(self, step, row, without=()):
+        names = [name for name in sorted(self.fields) if "/" not in name and name not in without]
+        return [self.read(name, step)[row].tobytes() for name in names]
 
 
 def objects_by_store(root):
@@ -110,6 +111,7 @@ class Loss:
     lon: float
     rivalled: bool  # the archive still has some of its scans, perhaps with other values
     versions: list[Store]  # the Level 2 of each file that it ever had, processed alone
+    destroyed: frozenset = frozenset()  # the windows and variables of its platform whose object was deleted or cut
 
 
 def compare(stores, expected, everything, losses):
@@ -226,7 +228,10 @@ def _unexplained(store, calm, step, losses):
 
 
 def _scan_faults(store, calm, step, losses):
-    """Every scan is there once and in order, with the values of the undisturbed run or of a file that was lost."""
+    """Every scan is there once and in order, with the values of the undisturbed run or of a file that was lost.
+
+    A variable may be empty in a scan that no file has any more, if its own object was destroyed too.
+    """
     scans, times = store.scans(step), store.read("scan_time", step)
     if sorted(scans) != times[: len(scans)].tolist() or (times[len(scans) :] != NO_TIME).any():
         yield "its scans are repeated or out of order"
@@ -236,13 +241,14 @@ def _scan_faults(store, calm, step, losses):
         one for one in (calm, *(one for loss in losses for one in loss.versions)) if one and step in one.complete
     ]
     origins = [(one, one.scans(step)) for one in origins]
-    wrong = [
-        time
-        for time, row in scans.items()
-        if not any(time in rows and one.scan(step, rows[time]) == store.scan(step, row) for one, rows in origins)
-    ]
+    destroyed = {name for loss in losses for window, name in loss.destroyed if window == step and "/" not in name}
+    remade, wrong = calm.scans(step) if calm else {}, 0
+    for time, row in scans.items():
+        gone = [name for name in destroyed if time not in remade and not store.observed(name, step)[row].any()]
+        values = store.scan(step, row, gone)
+        wrong += not any(time in rows and one.scan(step, rows[time], gone) == values for one, rows in origins)
     if wrong:
-        yield f"{len(wrong)} scans have values that they should not"
+        yield f"{wrong} scans have values that they should not"
 
 
 class HighWater:
