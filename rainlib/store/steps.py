@@ -155,6 +155,8 @@ class StepStore:
             revision = np.asarray(zarr.open_array(zarr_store(self.url, True), path="revision", zarr_format=3)[:])
         objects = layout.blank_store(schema, attrs, self.axis, np.pad(revision, (0, max(length - revision.size, 0))))
         metadata = objects.pop("zarr.json")
+        if revisions := objects.pop("revision/c/0", None):  # first, or after a kill they would read as lost
+            storage.write_bytes(f"{self.url}/revision/c/0", revisions)
         _in_parallel(lambda key: storage.write_bytes(f"{self.url}/{key}", objects[key]), objects)
         storage.write_bytes(f"{self.url}/zarr.json", metadata)
 

@@ -174,7 +174,7 @@ class History:
 
     # The archive
 
-    def _put(self, path, file):
+    def put(self, path, file):
         self.files[path] = file
         self.ever[path].add(file)
         storage.write_bytes(f"{self.place.source}/{path}", granule(file)[1])
@@ -190,13 +190,13 @@ class History:
 
     def late_granule(self, chance):
         absent = [orbit for orbit in ORBITS if granule(File(orbit))[0] not in self.files]
-        return absent and self._put(granule(file := File(chance.choice(absent)))[0], file)
+        return absent and self.put(granule(file := File(chance.choice(absent)))[0], file)
 
     first_granule = late_granule
 
     def changed_granule(self, chance):
         path = chance.choice(sorted(self.files))
-        return self._put(path, File(self.files[path].orbit, 1.5 - self.files[path].rain))
+        return self.put(path, File(self.files[path].orbit, 1.5 - self.files[path].rain))
 
     def duplicate_granule(self, chance):
         """The same file in another folder, or a later version with other values."""
@@ -204,7 +204,7 @@ class History:
         name = granule(file)[0]
         copies = {f"copy/{name}": file, name.replace("V07A", "V07B"): File(file.orbit, 1.5 - file.rain)}
         path = chance.choice(sorted(copies))
-        return path not in self.files and self._put(path, copies[path])
+        return path not in self.files and self.put(path, copies[path])
 
     def vanished_granule(self, chance):
         if path := self._spare_file(chance):
@@ -214,7 +214,7 @@ class History:
 
     def shrunk_granule(self, chance):
         path = self._spare_file(chance)
-        return path and self._put(path, self.files[path]._replace(scans=chance.choice([0, SCANS // 3])))
+        return path and self.put(path, self.files[path]._replace(scans=chance.choice([0, SCANS // 3])))
 
     # The root
 

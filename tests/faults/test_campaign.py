@@ -4,7 +4,8 @@ import pytest
 
 from tests.faults import oracle
 from tests.faults.campaign import play
-from tests.faults.history import ORBITS, File, plan, processed
+from tests.faults.history import ORBITS, File, History, granule, plan, processed, run
+from tests.faults.injection import Disk, Killed, Trap, without_waits
 
 
 @pytest.mark.parametrize("seed", [1_000_006])
@@ -32,3 +33,14 @@ def test_the_oracle_tells_more_from_less():
         oracle.compare(fewer, everything, everything, [loss]),
     ):
         assert {fault.partition("[")[0] for fault in faults} >= {f"l2/{platform}", "merged_3h", "monthly"}
+
+
+def test_a_store_whose_creation_was_killed_has_no_revision_where_nothing_was_written(tmp_path):
+    history = History(Disk(tmp_path.as_posix()))
+    history.put(granule(File(ORBITS[1]))[0], File(ORBITS[1]))
+    with without_waits(), history.place.watched():
+        with history.place.route(Trap("revision/c/0", 1, kills=True)) as route, pytest.raises(Killed):
+            run(route, products="l2")
+        with history.place.route() as route:
+            run(route, products="l2")
+    assert oracle.read_stores(history.place.root)["l2/f13_ssmi"].read("revision").tolist() == [0, 1]
