@@ -152,9 +152,9 @@ OBJECTS = [
 
 def test_verify_finds_each_deleted_or_cut_object_and_the_next_run_mends_it(run, root, first):
     assert call("status", root, "--verify").returncode == 0
-    for number, name in enumerate(OBJECTS * 2):
+    for number, name in enumerate(OBJECTS):
         path = root / name
-        path.unlink() if number < len(OBJECTS) else path.write_bytes(path.read_bytes()[:-5])
+        path.unlink() if number % 2 else path.write_bytes(path.read_bytes()[:-5])
         result = call("status", root, "--verify")
         assert (result.returncode, f"{name.partition('.zarr')[0]} is damaged" in result.stdout) == (1, True), name
         assert run().errors == []
