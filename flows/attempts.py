@@ -10,7 +10,7 @@ from prefect.states import Completed
 from flows import artifacts
 from flows.process import FlowMonitor
 from rainlib.errors import RainlibError
-from rainlib.io.faults import may_pass
+from rainlib.io.faults import describe, may_pass
 from rainlib.io.text import printable
 from rainlib.pipeline.periods import Span, batches
 from rainlib.pipeline.report import Summary
@@ -55,7 +55,7 @@ def work_through(flow: str, settings: Settings, period: Span, months: int) -> Su
         for start, end in batches(*period, months):
             _batch(settings.model_copy(update={"start": start, "end": end}), total)
     except Exception as error:
-        total.errors.append(str(error))
+        total.errors.append(describe(error))
         raise
     finally:
         for url, reason in total.rejected.items():

@@ -1,9 +1,22 @@
-"""The errors that rainlib raises on purpose. Each message names the thing at fault and the cause."""
+"""The errors that rainlib raises on purpose. Each message names the thing at fault and the cause.
+
+A message, like a stored URL, is valid text and holds no secret.
+"""
 
 import errno
 import os
+import re
 
-from rainlib.io.urls import public_text
+# From "://" to the "@" after a password, which may hold "/" or "@" itself. A port or a chain's "::" is no password.
+URL_PASSWORD = re.compile(r"://[^/:\[]*:(?!:|\d+/)[^@]*@(?:[^/@]*@)*")
+# A byte of a file's name that is not UTF-8 is written as this code point plus its value, in a private-use plane.
+STRAY_BYTES = 0x10FE00
+_TOKEN = re.compile(r"((?:http|ws)s?://)[^/?#]*@", re.IGNORECASE)  # elsewhere a lone name is a user or a container
+_QUERY = re.compile(r"((?:^|::)https?://[^?]*)\?.*", re.IGNORECASE | re.DOTALL)
+_URL_IN_TEXT = re.compile(r"\b[a-z][a-z0-9+]{0,15}://[^\s\"<>]*[^\s'\"<>.,:;)\]]", re.IGNORECASE)
+_SIGNATURE_IN_TEXT = re.compile(r"(X-(?:Amz|Goog)-(?:Signature|Credential|Security-Token)=)[^\s&'\"]+", re.IGNORECASE)
+_SURROGATES = 0xDC00  # the same offset, as Python's file functions use it
+ESCAPES = {_SURROGATES + byte: STRAY_BYTES + byte for byte in range(0x80, 0x100)}
 
 
 class RainlibError(Exception):
@@ -68,3 +81,20 @@ class StoreError(RainlibError):
 
 class BusyError(StoreError):
     """Another run holds the root. The same run may succeed later."""
+
+
+def as_text(url: str) -> str:
+    """A URL or path as a user gave it, with any stray bytes escaped. A second call changes nothing."""
+    return url if url.isascii() else url.translate(ESCAPES)
+
+
+def public_url(url: str) -> str:
+    """A URL without the password, token or signature it may carry: the form for logs and stores."""
+    if "://" in url:
+        url = _QUERY.sub(r"\1", _TOKEN.sub(r"\1", URL_PASSWORD.sub("://", url)))
+    return as_text(url)
+
+
+def public_text(text: str) -> str:
+    """A message, such as a library's, with every URL in its public form."""
+    return as_text(_SIGNATURE_IN_TEXT.sub(r"\1***", _URL_IN_TEXT.sub(lambda found: public_url(found[0]), text)))

@@ -22,12 +22,12 @@ from pydantic import (
     model_validator,
 )
 
-from rainlib.errors import InputError, UsageError
+from rainlib.errors import URL_PASSWORD, InputError, UsageError, as_text, public_text, public_url
 from rainlib.io import access
 from rainlib.io.access import AccessSettings
 from rainlib.io.resources import ParsedBy, Resource
 from rainlib.io.text import decode_text
-from rainlib.io.urls import URL_PASSWORD, as_text, has_token, is_signed, public_text, public_url
+from rainlib.io.urls import has_token, is_signed
 from rainlib.sensors import get_platform
 from rainlib.windows import parse_time
 

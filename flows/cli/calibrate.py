@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING
 
 from flows.cli.console import DONE, REJECTED, complain, say
 from flows.cli.options import SCOPE_OPTIONS, add_scope_options, add_table_options, table_options
-from rainlib.errors import UsageError
-from rainlib.io.urls import public_url
+from rainlib.errors import UsageError, public_url
 
 if TYPE_CHECKING:
     from rainlib.calibration.matchups import Matchups

@@ -4,8 +4,8 @@ import logging
 import sys
 import traceback
 
+from rainlib.errors import public_text
 from rainlib.io.text import printable
-from rainlib.io.urls import public_text
 
 DONE, REJECTED, CANNOT_WORK, INTERRUPTED = 0, 1, 2, 130
 

@@ -4,7 +4,7 @@ import logging
 import os
 
 from flows.cli.console import CANNOT_WORK, DONE, REJECTED, complain, say
-from rainlib.io.urls import public_url
+from rainlib.errors import public_url
 from rainlib.pipeline.report import Summary
 from rainlib.pipeline.run import check
 from rainlib.settings import Settings

@@ -20,8 +20,7 @@ from prefect.client.orchestration import get_client
 from prefect.settings import PREFECT_API_AUTH_STRING, PREFECT_API_URL, get_current_settings, temporary_settings
 
 from flows.cli.guard import guarded
-from rainlib.errors import AccessError, UsageError
-from rainlib.io.urls import public_url
+from rainlib.errors import AccessError, UsageError, public_url
 
 log = logging.getLogger("rainlib.server")
 

@@ -14,9 +14,8 @@ from typing import TYPE_CHECKING, Any
 import httpx
 
 from flows.cli.console import say
-from rainlib.errors import UsageError
+from rainlib.errors import UsageError, public_url
 from rainlib.io import access
-from rainlib.io.urls import public_url
 from rainlib.pipeline.periods import origin_of
 from rainlib.pipeline.run import check
 from rainlib.settings import Settings

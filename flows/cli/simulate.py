@@ -19,7 +19,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def execute(arguments: Namespace) -> int:
-    from rainlib.io.urls import public_url
+    from rainlib.errors import public_url
     from rainlib.simulate.archive import simulate
 
     urls = simulate(arguments.directory, **{name: getattr(arguments, name) for name in _OPTIONS})

@@ -91,8 +91,8 @@ def _refuse(arguments: Namespace, options: tuple[str, ...], reason: str) -> None
 
 
 def _check_outputs(arguments: Namespace) -> None:
+    from rainlib.errors import public_url
     from rainlib.io.storage import absolute_url
-    from rainlib.io.urls import public_url
 
     taken = {absolute_url(url) for url in (*arguments.subjects, *(arguments.against or ()))}
     for url in map(absolute_url, filter(None, (arguments.json, arguments.html))):

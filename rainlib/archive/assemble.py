@@ -9,9 +9,8 @@ import xarray as xr
 
 from rainlib.archive import companion
 from rainlib.archive.catalogue import Granule, overlaps
-from rainlib.errors import AccessError, InputError, UsageError
+from rainlib.errors import AccessError, InputError, UsageError, public_url
 from rainlib.io import storage
-from rainlib.io.urls import public_url
 from rainlib.readers import limits
 from rainlib.readers.registry import read_granule
 from rainlib.sensors import Instrument, get_platform

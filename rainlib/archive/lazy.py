@@ -13,9 +13,8 @@ from rainlib.archive.ancillary import AncillaryCatalogue, find_ancillary
 from rainlib.archive.assemble import pad_scans
 from rainlib.archive.catalogue import Catalogue, Granule, by_window, has_host, scan_archive, why_alone
 from rainlib.archive.window import read_window
-from rainlib.errors import MissingError, UsageError
+from rainlib.errors import MissingError, UsageError, public_url
 from rainlib.io import access
-from rainlib.io.urls import public_url
 from rainlib.sensors import get_platform
 from rainlib.settings import Settings
 from rainlib.windows import TimeLike, whole_windows

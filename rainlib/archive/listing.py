@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 
 from fsspec.implementations.local import LocalFileSystem
 
-from rainlib.errors import AccessError, MissingError, UsageError
+from rainlib.errors import AccessError, MissingError, UsageError, public_url
 from rainlib.io import storage
 from rainlib.io.access import WithAccess
-from rainlib.io.urls import from_system, public_url
+from rainlib.io.urls import from_system
 from rainlib.readers.names import base_name, is_not_granule, parse_name
 
 LISTING_THREADS = 16  # a dated tree has a folder a day, and each costs a round trip

@@ -1,6 +1,6 @@
 """From granules and ancillary files to the swath of one window. Every way into the retrieval comes through here."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 
@@ -83,16 +83,13 @@ def with_environment(swath: xr.Dataset, ancillary: Sequence[AncillaryFile] | Non
 
 
 class Loader:
-    """Fetches and decodes each granule once for a series of windows. ``refused`` says by URL why not to open one."""
+    """Fetches and decodes each granule once for a series of windows."""
 
-    def __init__(self, fetch: Callable[[str], bytes] | None = None, refused: Mapping[str, str] | None = None) -> None:
+    def __init__(self, fetch: Callable[[str], bytes] | None = None) -> None:
         self._fetch = fetch
-        self._refused = refused or {}
         self._loaded: dict[str, xr.Dataset | InputError | AccessError] = {}
 
     def __call__(self, granule: Granule) -> xr.Dataset:
-        if granule.url in self._refused:
-            raise InputError(granule.name, self._refused[granule.url])
         if granule.url not in self._loaded:
             try:
                 self._loaded[granule.url] = load(granule, self._fetch)

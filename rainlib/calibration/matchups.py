@@ -8,9 +8,8 @@ import numpy as np
 import xarray as xr
 
 from rainlib.environment import estimate_environment
-from rainlib.errors import InputError, UsageError
+from rainlib.errors import InputError, UsageError, public_url
 from rainlib.io import storage
-from rainlib.io.urls import public_url
 from rainlib.readers.table.pixels import Table, read_table
 from rainlib.retrieval.scene import Scene
 from rainlib.sensors import Instrument

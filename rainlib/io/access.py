@@ -13,7 +13,8 @@ from typing import Any, Generic, Protocol, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, SecretStr, field_validator, model_validator
 
-from rainlib.io.urls import WEB, as_text, has_token, public_url, with_secret
+from rainlib.errors import as_text, public_url
+from rainlib.io.urls import WEB, has_token, with_secret
 
 T = TypeVar("T")
 

@@ -9,8 +9,9 @@ import traceback
 from http import HTTPStatus
 
 from rainlib import errors
+from rainlib.errors import public_text
 from rainlib.io import access
-from rainlib.io.urls import S3, public_text
+from rainlib.io.urls import S3
 
 _LASTING = (FileNotFoundError, FileExistsError, PermissionError, IsADirectoryError, NotADirectoryError)
 # The network libraries are slow to import, so their exceptions go by the names of their packages and classes.

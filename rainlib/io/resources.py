@@ -13,8 +13,8 @@ from typing import Any
 
 from pydantic_core import core_schema
 
-from rainlib.errors import AccessError, UsageError
-from rainlib.io.urls import URL_PASSWORD, is_signed, public_url
+from rainlib.errors import URL_PASSWORD, AccessError, UsageError, public_url
+from rainlib.io.urls import is_signed
 
 BY_DIGEST = {"resources": "by digest"}  # the context of a ``model_dump`` that records content rather than paths
 PARSED_FILES_KEPT = 8  # in each process

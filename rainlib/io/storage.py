@@ -11,10 +11,10 @@ import fsspec
 import tenacity
 from fsspec.implementations.local import LocalFileSystem
 
-from rainlib.errors import LastingError, MissingError
+from rainlib.errors import URL_PASSWORD, LastingError, MissingError, public_text, public_url
 from rainlib.io import access
 from rainlib.io.faults import explain, has_expired, is_fault, is_transient, public_cause, s3_code
-from rainlib.io.urls import S3, URL_PASSWORD, WEB, from_system, public_text, public_url, to_system
+from rainlib.io.urls import S3, WEB, from_system, to_system
 
 T = TypeVar("T")
 

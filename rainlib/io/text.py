@@ -4,8 +4,7 @@ import codecs
 import logging
 import re
 
-from rainlib.errors import InputError
-from rainlib.io.urls import STRAY_BYTES, as_text
+from rainlib.errors import STRAY_BYTES, InputError, as_text
 
 log = logging.getLogger(__name__)
 

@@ -12,9 +12,8 @@ import xarray as xr
 from rainlib.archive.catalogue import Granule, by_window, scan_archive
 from rainlib.archive.window import Loader, read_window
 from rainlib.calibration.thresholds import FEWEST_OVERPASSES, FEWEST_PIXELS, BoxSums, ThresholdSums, scene_sums
-from rainlib.errors import RainlibError, UsageError
+from rainlib.errors import RainlibError, UsageError, public_url
 from rainlib.io import storage
-from rainlib.io.urls import public_url
 from rainlib.pipeline.cluster import Cluster
 from rainlib.pipeline.plan import Period
 from rainlib.retrieval.liu.table import THRESHOLDS

@@ -11,6 +11,7 @@ import distributed
 import distributed.deploy
 
 from rainlib.errors import AccessError, UsageError
+from rainlib.io import access, faults
 from rainlib.settings import ClusterSettings, Settings
 
 BYTES_PER_WORKER = 2 * 2**30
@@ -36,9 +37,11 @@ def connect(settings: Settings, stack: ExitStack) -> distributed.Client:
     """A client. Whatever is opened for it closes with ``stack``, which a client that was already there does not."""
     if settings.scheduler:
         try:
-            return stack.enter_context(distributed.Client(settings.scheduler, set_as_default=False))
+            return stack.enter_context(distributed.Client(access.revealed(settings.scheduler), set_as_default=False))
         except (OSError, ValueError) as error:
-            raise AccessError(f"{settings.scheduler}: no Dask scheduler answered ({error})") from error
+            raise AccessError(f"{settings.scheduler}: no Dask scheduler answered ({error})") from faults.public_cause(
+                error
+            )
     if settings.cluster.type:
         cluster = _of_class(settings.cluster, stack)
     elif not settings.workers and (current := _current_client()):
@@ -76,7 +79,9 @@ def _of_class(settings: ClusterSettings, stack: ExitStack) -> Any:
     try:
         cluster = stack.enter_context(kind(**settings.arguments))
     except Exception as error:  # each class has errors of its own
-        raise UsageError(f"cluster: {settings.type} did not start ({type(error).__name__}: {error})") from error
+        raise UsageError(
+            f"cluster: {settings.type} did not start ({type(error).__name__}: {error})"
+        ) from faults.public_cause(error)
     if settings.maximum:
         cluster.adapt(minimum=settings.minimum, maximum=settings.maximum)
     elif settings.workers:

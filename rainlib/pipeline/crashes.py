@@ -9,20 +9,13 @@ from dataclasses import replace
 
 from rainlib.archive.catalogue import Finding, Rejection
 from rainlib.archive.listing import Entry
-from rainlib.io.urls import public_url
+from rainlib.errors import public_url
 from rainlib.pipeline.cluster import Cluster, CrashError
 from rainlib.pipeline.level2 import Level2Task, Outcome, run_level2
 from rainlib.pipeline.plan import WindowJob
-from rainlib.readers.isolation import is_shortage, was_ended
+from rainlib.readers.isolation import was_ended
 from rainlib.store.ledger import Ledger
 from rainlib.windows import label
-
-FATAL = "it kills its worker every time, by a crash or for want of memory"  # a reason in older ledgers
-
-
-def stands(reason: str) -> bool:
-    """Whether a recorded rejection still counts. One that may have been the machine's fault does not."""
-    return reason != FATAL and not is_shortage(reason)
 
 
 def identify_files(

@@ -2,19 +2,19 @@
 
 import logging
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import closing, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Literal, TypeVar
 
 import numpy as np
 import xarray as xr
 
 from rainlib.archive.ancillary import AncillaryFile, find_ancillary
-from rainlib.archive.assemble import load
 from rainlib.archive.catalogue import Granule
 from rainlib.archive.window import Loader, Prefetcher, Window, read_window
 from rainlib.errors import AccessError, MissingError, RainlibError
+from rainlib.io.faults import describe
 from rainlib.level3.monthly.sums import window_sums
 from rainlib.pipeline.coverage import (
     Splice,
@@ -58,7 +58,6 @@ class Level2Task:
     settings: Settings
     store: StepStore
     ledger: str  # its URL
-    fatal: Mapping[str, str] = field(default_factory=dict)  # why a granule must not be opened, by its URL
 
 
 @dataclass(frozen=True)
@@ -80,8 +79,8 @@ class Outcome:
 
 def run_level2(task: Level2Task) -> list[Outcome]:
     expected = [item for job in task.jobs for item in (*job.offered, *job.remembered) if not _known_bad(job, item)]
-    with closing(Prefetcher(item for item in expected if item.url not in task.fatal)) as fetcher:
-        loader = Loader(fetcher.read, task.fatal)
+    with closing(Prefetcher(expected)) as fetcher:
+        loader = Loader(fetcher.read)
         return [_run_job(job, task, loader) for job in task.jobs]
 
 
@@ -101,22 +100,9 @@ def _run_job(job: WindowJob, task: Level2Task, loader: Loader) -> Outcome:
         raise
     except Exception as error:  # the fault may be ours, so no granule is rejected and the window stays due
         names = ", ".join(granule.name for granule in job.offered)
-        message = f"{job.platform} {label(job.window)}: {type(error).__name__}: {error} (from {names})"
+        message = f"{job.platform} {label(job.window)}: {type(error).__name__}: {describe(error)} (from {names})"
         log.debug("%s", message, exc_info=error)
         return Outcome(job.platform, job.window, state, job.previous, RainlibError(message))
-
-
-def try_reading(granule: Granule) -> None:
-    """Read a granule, only to see whether the process survives."""
-    with suppress(Exception):
-        load(granule)
-
-
-def try_retrieving(trial: tuple[Granule, np.datetime64, Settings]) -> None:
-    """Retrieve one granule's part of a window, only to see whether the process survives."""
-    granule, window, settings = trial
-    with suppress(Exception):
-        _retrieve(read_window(window, granule.platform, [granule]).swath, settings)
 
 
 def _known_bad(job: WindowJob, granule: Granule) -> bool:

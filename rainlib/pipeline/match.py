@@ -7,9 +7,8 @@ import numpy as np
 import xarray as xr
 
 from rainlib.environment import SurfaceType
-from rainlib.errors import InputError
+from rainlib.errors import InputError, public_url
 from rainlib.io import storage
-from rainlib.io.urls import public_url
 from rainlib.pipeline.opening import open_product
 from rainlib.readers.reference.granules import KINDS, read_reference
 from rainlib.sensors import get_platform

@@ -12,9 +12,8 @@ import numpy as np
 
 from rainlib.archive.ancillary import AncillaryCatalogue, find_ancillary
 from rainlib.archive.catalogue import Catalogue, has_host, scan_archive, why_alone
-from rainlib.errors import RainlibError, UsageError
+from rainlib.errors import RainlibError, UsageError, public_url
 from rainlib.io import access
-from rainlib.io.urls import public_url
 from rainlib.pipeline.cluster import Cluster
 from rainlib.pipeline.connect import cluster_class
 from rainlib.pipeline.crashes import identify_files
@@ -104,7 +103,8 @@ class _Run:
         if not (first or existing):
             self.summary.rejected = {item.url: item.reason for item in catalogue.rejected}
             return self.summary
-        admit = partial(self.root.admit, self.settings, parse_time(first or self.root.open().origin))
+        earliest = next((granule.url for granule in catalogue.granules if not granule.is_companion), "")
+        admit = partial(self.root.admit, self.settings, parse_time(first or self.root.open().origin), earliest)
         news = bool(self.settings.ancillary) and self.monitor.stage("ancillary", self._find_ancillary)
         due_months, damaged = self.monitor.stage("plan", lambda: self._survey(admit()))
         upgrade = bool(existing and existing.science_version < SCIENCE_VERSION)

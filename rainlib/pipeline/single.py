@@ -14,9 +14,8 @@ import xarray as xr
 from rainlib.archive.ancillary import find_ancillary
 from rainlib.archive.catalogue import why_alone
 from rainlib.archive.window import read_whole, with_environment
-from rainlib.errors import InputError, UsageError
+from rainlib.errors import InputError, UsageError, public_url
 from rainlib.io import storage
-from rainlib.io.urls import public_url
 from rainlib.readers import compression, limits
 from rainlib.readers.identity import is_companion, why_impossible
 from rainlib.readers.names import base_name, parse_name

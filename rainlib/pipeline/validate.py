@@ -8,8 +8,7 @@ from itertools import chain
 import numpy as np
 
 from rainlib.archive.listing import list_files
-from rainlib.errors import InputError, StoreError, UsageError
-from rainlib.io.urls import public_url
+from rainlib.errors import InputError, StoreError, UsageError, public_url
 from rainlib.pipeline.cluster import Cluster
 from rainlib.pipeline.match import Matched, Period, Scope, match_file
 from rainlib.pipeline.opening import open_product

@@ -5,9 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from rainlib.calibration.matchups import COLDEST_K, WET_SHARE, Matchups, read_matchups
-from rainlib.errors import InputError, UsageError
+from rainlib.errors import InputError, UsageError, public_url
 from rainlib.io import storage
-from rainlib.io.urls import public_url
 from rainlib.readers.table.text import column_keys, decode
 from rainlib.retrieval.api import retrieve
 from rainlib.sensors import INSTRUMENTS, Instrument, get_instrument

@@ -17,6 +17,7 @@ import numpy as np
 
 from rainlib.errors import AccessError, RainlibError
 from rainlib.io import storage
+from rainlib.io.faults import describe
 from rainlib.pipeline import staging
 from rainlib.pipeline.cluster import Cluster
 from rainlib.pipeline.crashes import WindowRunner
@@ -249,7 +250,7 @@ def _build(
     except RainlibError:
         raise
     except Exception as error:
-        return RainlibError(f"{product.title} of {job.name}: {type(error).__name__}: {error}")
+        return RainlibError(f"{product.title} of {job.name}: {type(error).__name__}: {describe(error)}")
     return built
 
 

@@ -7,9 +7,8 @@ import re
 import numpy as np
 import xarray as xr
 
-from rainlib.errors import InputError, MissingError
+from rainlib.errors import InputError, MissingError, public_url
 from rainlib.io import storage
-from rainlib.io.urls import public_url
 from rainlib.sensors import Platform, get_platform
 from rainlib.simulate.granule import Granule
 from rainlib.swath import PIXEL_DIMS

@@ -10,9 +10,9 @@ from collections.abc import Iterable, Mapping
 from typing import Any, Generic, TypeVar
 
 import numpy as np
-from pydantic import BaseModel, ValidationError, model_validator
+from pydantic import BaseModel, ValidationError, field_validator, model_validator
 
-from rainlib.errors import MissingError, StoreError
+from rainlib.errors import MissingError, StoreError, public_url
 from rainlib.io import storage
 
 log = logging.getLogger(__name__)
@@ -30,6 +30,12 @@ class FileRecord(BaseModel):
     tag: str
     rejected: str | None = None
     rejected_at: str | None = None  # when this very file was first rejected, in ISO 8601 and UTC
+
+    @field_validator("url")
+    @classmethod
+    def _without_secrets(cls, url: str) -> str:
+        """The first release kept a URL's token."""
+        return public_url(url) if "@" in url else url
 
     @property
     def key(self) -> Key:

@@ -98,8 +98,8 @@ class Root:
             raise StoreError(f"{self.url} is not a rainlib root: it has no ledger")
         return manifest
 
-    def admit(self, settings: Settings, first: np.datetime64) -> Manifest:
-        """The manifest that a run from the window ``first`` works under, or a refusal. Writes nothing."""
+    def admit(self, settings: Settings, first: np.datetime64, file: str = "") -> Manifest:
+        """The manifest that a run from the window ``first``, of that file, works under, or a refusal."""
         manifest = self.find() or self._new_manifest(settings, first)
         if manifest.unfinished_copy:
             raise StoreError(f"{self.url} is an unfinished copy; repeat the `rainlib copy` that began it")
@@ -118,9 +118,8 @@ class Root:
         if settings.origin and window_of(parse_time(settings.origin)) != origin:
             raise StoreError(f"{self.url} has the origin {label(origin)}, not {settings.origin.isoformat()}. {remedy}")
         if first < origin:
-            raise StoreError(
-                f"{self.url} has the origin {label(origin)}, but the input starts at {label(first)}. {remedy}"
-            )
+            start = f"the input starts at {label(first)}" + (f" with {file}" if file else "")
+            raise StoreError(f"{self.url} has the origin {label(origin)}, but {start}. {remedy}")
         return manifest
 
     def _new_manifest(self, settings: Settings, first: np.datetime64) -> Manifest:

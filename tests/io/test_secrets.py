@@ -7,9 +7,8 @@ import httpx
 import pytest
 
 from rainlib import Settings, open_archive
-from rainlib.errors import AccessError
+from rainlib.errors import AccessError, public_text, public_url
 from rainlib.io import access, storage
-from rainlib.io.urls import public_text, public_url
 from tests.io.test_access import Files, serving
 from tests.support.commands import call
 from tests.support.granules import write_granule

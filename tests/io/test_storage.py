@@ -8,9 +8,16 @@ import pytest
 import s3fs
 from botocore.exceptions import NoCredentialsError
 
-from rainlib.errors import AccessError, BusyError, CredentialsError, MissingBucketError, MissingError, StoreError
+from rainlib.errors import (
+    AccessError,
+    BusyError,
+    CredentialsError,
+    MissingBucketError,
+    MissingError,
+    StoreError,
+    public_url,
+)
 from rainlib.io import faults, storage
-from rainlib.io.urls import public_url
 from rainlib.store.root import Root
 from tests.support.servers import free_ports
 

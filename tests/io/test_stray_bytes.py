@@ -8,9 +8,10 @@ from hypothesis import strategies as st
 
 from rainlib import open_archive, open_product
 from rainlib.archive.listing import list_files
+from rainlib.errors import as_text
 from rainlib.io import storage
 from rainlib.io.text import printable
-from rainlib.io.urls import as_text, from_system, to_system
+from rainlib.io.urls import from_system, to_system
 from tests.support.commands import call
 from tests.support.granules import write_granule
 

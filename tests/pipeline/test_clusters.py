@@ -12,7 +12,7 @@ import pytest
 
 from rainlib.errors import AccessError, RainlibError, UsageError
 from rainlib.pipeline.cluster import Cluster
-from rainlib.pipeline.crashes import FATAL, stands
+from rainlib.pipeline.plan import FATAL, stands
 from rainlib.pipeline.run import process
 from rainlib.settings import Settings
 from tests.support import servers

@@ -34,7 +34,7 @@ def test_other_settings_and_a_newer_format_are_refused(run, root, existing):
 
 def test_input_before_the_origin_is_refused_with_the_remedy(run, source, root, existing):
     write_granule(source, start="2005-07-24T22:00")
-    assert_refused(run, root, "input starts at 2005-07-24T21.*new root.*copy --origin")
+    assert_refused(run, root, "input starts at 2005-07-24T21 with .*20050724-S220000.*new root.*copy --origin")
 
 
 def test_an_earlier_origin_leaves_room_for_a_backfill(run, source, root):

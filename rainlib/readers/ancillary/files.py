@@ -14,10 +14,9 @@ from typing import IO, Any, TypeVar
 import xarray as xr
 from fsspec.spec import AbstractBufferedFile
 
-from rainlib.errors import AccessError, InputError, RainlibError
+from rainlib.errors import AccessError, InputError, RainlibError, public_url
 from rainlib.io import storage
 from rainlib.io.faults import is_transient
-from rainlib.io.urls import public_url
 from rainlib.readers.isolation import Lent, MachineError, is_shortage, isolated
 from rainlib.store.steps import zarr_store
 
@@ -77,7 +76,7 @@ def _naming(url: str) -> Iterator[None]:
         if is_shortage(error):
             raise MachineError(f"{public_url(url)}: there was not enough memory to read it") from error
         remote_fault = is_zarr(url) and (isinstance(error, OSError) or is_transient(error))
-        if remote_fault or getattr(error, "errno", None) in (errno.ENOSPC, errno.EIO, errno.ENOMEM):
+        if remote_fault or getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT, errno.EIO, errno.ENOMEM):
             raise AccessError(f"{public_url(url)}: could not be read ({detail})") from error
         raise InputError(public_url(url), f"unusable as ancillary input ({detail})") from error
 
