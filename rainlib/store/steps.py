@@ -176,7 +176,8 @@ class StepStore:
             return
         markers = self.markers()
         markers.complete[indices] = False
-        markers.revision[indices] = np.maximum(markers.revision[indices], 0) + 1
+        markers.revision[markers.revision < 0] = 0  # its object was lost
+        markers.revision[indices] += 1
         self._put("complete", slice(None), markers.complete)
         self._put("revision", slice(None), markers.revision)
 
