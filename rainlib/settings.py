@@ -132,7 +132,7 @@ class GprofSettings(Section):
 class BestSettings(Section):
     """The best estimate."""
 
-    coefficients: Annotated[Resource, ParsedBy("rainlib.retrieval.best.network:parse_networks")] | None = Field(
+    coefficients: Annotated[Resource, ParsedBy("rainlib.retrieval.best.run:parse_coefficients")] | None = Field(
         None, description="Coefficients from `rainlib calibrate best`"
     )
 

@@ -82,13 +82,13 @@ def _best(arguments: Namespace) -> int:
     """Coefficients of rain_rate from radar matchups, for the setting best.coefficients."""
     from rainlib.calibration.best import calibrate_best
     from rainlib.io import storage
-    from rainlib.retrieval.best.network import format_networks
+    from rainlib.retrieval.best.model import format_model
 
     if storage.absolute_url(arguments.out) in map(storage.absolute_url, arguments.tables):
         raise UsageError(f"{public_url(arguments.out)} is one of the tables; write to another file")
     calibration = calibrate_best(_matchups(arguments))
-    storage.write_bytes(arguments.out, format_networks(calibration.networks))
-    say(f"Wrote {public_url(arguments.out)}: {', '.join(each.form.name for each in calibration.networks)}")
+    storage.write_bytes(arguments.out, format_model(calibration.model))
+    say(f"Wrote {public_url(arguments.out)}: {', '.join(calibration.model.surfaces)}")
     say("Skill of rain_rate by surface and environment, cross-validated by day:")
     for (surface, environment), skill in calibration.skill.items():
         say(f"  {surface:6}{environment:9}{skill}")

@@ -10,9 +10,9 @@ from scipy.optimize import least_squares
 
 from infra.fits.verdict import Gap, Refit
 from rainlib.environment import SurfaceType
-from rainlib.retrieval.best.network import mixture, shipped_networks
+from rainlib.retrieval.best.first_format.network import mixture, shipped_networks
+from rainlib.retrieval.best.first_format.transfer import footprint_gain
 from rainlib.retrieval.best.run import heavy_rate, predict, with_heavy_rain
-from rainlib.retrieval.best.transfer import footprint_gain
 from rainlib.retrieval.registry import algorithms_for
 from rainlib.retrieval.scene import Scene
 from rainlib.settings import Settings

@@ -13,7 +13,7 @@ from infra.fits.verdict import Gap, Refit, largest_gap
 from rainlib.calibration.best import calibrate_best, samples_of
 from rainlib.calibration.best_skill import skill_of
 from rainlib.calibration.matchups import Matchups, both_scenes
-from rainlib.retrieval.best.network import Network, format_networks, mixture, parse_networks
+from rainlib.retrieval.best.first_format.network import Network, format_networks, mixture, parse_networks
 
 ALLOWED = {"r": 0.005, "bias": 0.005, "ets": 0.025, "error_over_stated": 0.05}  # by field of ``Skill``
 

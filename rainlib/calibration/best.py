@@ -1,96 +1,85 @@
 """Refit the best estimate to radar matchups, and score it on days that each fit has not seen."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rainlib.calibration.best_fit import fit_network
+from rainlib.calibration.best_examples import draw_examples, pixels_of
+from rainlib.calibration.best_fit import fit_model
 from rainlib.calibration.best_skill import Skill, skill_of
 from rainlib.calibration.matchups import FOLDS, LEAST_ROWS, WET_SHARE, Matchups, both_scenes
 from rainlib.errors import UsageError
-from rainlib.retrieval.best.features import FORMS, Form, observed_pixels
-from rainlib.retrieval.best.network import Network, shipped_networks
-from rainlib.retrieval.best.run import best_estimate
-from rainlib.retrieval.registry import algorithms_for
-from rainlib.retrieval.scene import Scene
+from rainlib.retrieval.best.carry import GMI_VIEW, View
+from rainlib.retrieval.best.model import SLANT_DEG, Model
+from rainlib.retrieval.best.pixels import Pixels, estimate_pixels
+from rainlib.retrieval.best.run import FEWEST_CHANNELS, fitted_estimate
+from rainlib.sensors import get_instrument
+from rainlib.validation.scores import RAINING_MM_H
+
+HELD_OUT_ERROR = np.array([1.03, 1.1])  # on unseen days over that on the fitted ones, over sea and land
+SOUNDER = View(get_instrument("mhs"), ("89", "150", "183_3", "183_7"))
 
 
 @dataclass(frozen=True)
 class Calibration:
-    networks: tuple[Network, ...]
+    model: Model
     skill: dict[tuple[str, str], Skill]  # by surface and environment, "given" or "built-in"
 
 
-@dataclass(frozen=True)
-class Sample:
-    """A form's rows, once with each environment."""
+class Fitter:
+    """Draws the examples once, for fits to any part of the matchups."""
 
-    form: Form
-    sensor: str
-    rows: np.ndarray
-    features: np.ndarray
-    radar: np.ndarray
-    fold: np.ndarray
+    def __init__(self, matchups: Matchups) -> None:
+        self.matchups = matchups
+        self._environments = [pixels_of(matchups, given) for given in (True, False)]
+        view = self._environments[0].view
+        usable = (matchups.weight > 0) & np.isfinite(self._environments[0].departures).all(axis=0)
+        self._surfaces = tuple(
+            name for name in WET_SHARE if matchups.enough(np.flatnonzero(usable & (matchups.surface == name)))
+        )
+        if not self._surfaces or len(view.channels) < FEWEST_CHANNELS:
+            raise UsageError(
+                f"too few matchups: with a fifth of the days left out, ocean, land or coast must keep {LEAST_ROWS} "
+                f"raining and {LEAST_ROWS} dry rows that have the table's channels"
+            )
+        self._usable = usable & np.isin(matchups.surface, self._surfaces)
+        self._sensor = None if view == GMI_VIEW else view.instrument.name
+        self._examples, self._pairs = draw_examples(matchups, self._environments, self._usable)
 
-    def fit(self, without_fold: int = -1) -> Network:
-        kept = self.fold != without_fold
-        return fit_network(self.form, self.sensor, self.features[:, kept], self.radar[kept])
+    def fit(self, without_fold: int = -1) -> Model:
+        rows = self._usable & (self.matchups.fold != without_fold)
+        model = replace(fit_model(self._examples, self._pairs, rows), sensor=self._sensor, surfaces=self._surfaces)
+        index, own = np.flatnonzero(rows), [pixels.take(np.flatnonzero(rows)) for pixels in self._environments]
+        views = [own] * 3
+        if self._sensor is None:
+            angles = (np.full(index.size, angle, np.float32) for angle in (0, SLANT_DEG))
+            views[1:] = ([pixels.seen_by(SOUNDER, angle) for pixels in own] for angle in angles)
+        gains = np.array([self._ratios(model, pixels, index)[0] for pixels in views])
+        model = replace(model, gains=gains)
+        widenings = np.array([self._ratios(model, pixels, index)[1] for pixels in views])
+        return replace(model, widenings=HELD_OUT_ERROR * widenings)
+
+    def _ratios(self, model: Model, environments: list[Pixels], index: np.ndarray) -> np.ndarray:
+        """The radar's total over the model's, and its error over the stated one, on (2, sea or land)."""
+        rate, sigma, _ = np.hstack([estimate_pixels(model, pixels)[0] for pixels in environments])
+        matchups, ratios = self.matchups, np.ones((2, 2))
+        radar, weight, surface = (
+            np.tile(one[index], len(environments)) for one in (matchups.radar, matchups.weight, matchups.surface)
+        )
+        for place, names in enumerate([["ocean"], ["land", "coast"]]):
+            on = weight * np.isin(surface, names)
+            if (wet := on * (rate > RAINING_MM_H)).any():
+                ratios[:, place] = on @ radar / (on @ rate), np.sqrt(wet @ ((rate - radar) / sigma) ** 2 / wet.sum())
+        return ratios
 
 
 def calibrate_best(matchups: Matchups) -> Calibration:
-    """Fit every form that the matchups have the channels and the rows for."""
-    scenes, fold = both_scenes(matchups.swath), matchups.fold
-    if not (instrument := scenes["given"].instrument).is_imager:
-        raise UsageError(f"{instrument.title} is a sounder; only imagers' best estimate can be refitted")
-    usable = samples_of(matchups, list(scenes.values()))
-    if not usable:
-        raise UsageError(
-            f"too few matchups: with a fifth of the days left out, ocean or land must keep {LEAST_ROWS} raining and "
-            f"{LEAST_ROWS} dry rows that have 19, 22 and 37 GHz (and 89 GHz over land)"
-        )
-    held_out = [[sample.fit(number) for sample in _serving(usable)] for number in range(FOLDS)]
-    skill = {}
-    for name, scene in scenes.items():
-        result = _retrieve(scene, held_out, fold)
-        for surface in WET_SHARE:
+    """Fit every surface that the matchups have the rows for."""
+    fitter, fold, skill = Fitter(matchups), matchups.fold, {}
+    held_out = [fitter.fit(number) for number in range(FOLDS)]
+    for name, scene in both_scenes(matchups.swath).items():
+        result = np.choose(fold, [fitted_estimate(scene, model)[0] for model in held_out])
+        for surface in held_out[0].surfaces:
             rows = (matchups.surface == surface) & (matchups.weight > 0)
-            if np.unique(matchups.radar[rows] > 0).size == 2:
-                skill[surface, name] = skill_of(result[:, rows], matchups.radar[rows], matchups.weight[rows])
-    return Calibration(tuple(sample.fit() for sample in usable), dict(sorted(skill.items(), reverse=True)))
-
-
-def samples_of(matchups: Matchups, scenes: Sequence[Scene]) -> list[Sample]:
-    """The sample of each form that has enough rows in the matchups' scenes."""
-    samples, sensor = [], scenes[0].instrument.name
-    for form in FORMS.values():
-        indices = [np.flatnonzero(scene.over(form.surface_type)[:, 0] & (matchups.weight > 0)) for scene in scenes]
-        indices = [index[form.usable(scene, index)] for scene, index in zip(scenes, indices, strict=True)]
-        if matchups.enough(rows := np.concatenate(indices)):
-            features = [
-                form.features(observed_pixels(scene, index)) for scene, index in zip(scenes, indices, strict=True)
-            ]
-            samples.append(Sample(form, sensor, rows, np.hstack(features), matchups.radar[rows], matchups.fold[rows]))
-    return samples
-
-
-def _serving(samples: Sequence[Sample]) -> list[Sample]:
-    """Those that have a row which no earlier form of their surface has. The others need no held-out fit."""
-    taken: dict[str, set[int]] = {}
-    serving = []
-    for sample in samples:
-        rows = taken.setdefault(sample.form.surface, set())
-        if not rows.issuperset(sample.rows.tolist()):
-            serving.append(sample)
-            rows.update(sample.rows.tolist())
-    return serving
-
-
-def _retrieve(scene: Scene, held_out: Sequence[Sequence[Network]], fold: np.ndarray) -> np.ndarray:
-    """Rate, uncertainty and probability of each row, as a run gives them with the networks that lack its fold."""
-    estimates = {each.name: scene.shared(each.run) for each in algorithms_for(scene.instrument, scene.settings)}
-    result = np.empty((3, fold.size))
-    for number, networks in enumerate(held_out):
-        best = best_estimate(scene, estimates, (*networks, *shipped_networks()))
-        result[:, fold == number] = np.array([best.rate, best.uncertainty, best.probability])[:, fold == number, 0]
-    return result
+            skill[surface, name] = skill_of(result[:, rows], matchups.radar[rows], matchups.weight[rows])
+    return Calibration(fitter.fit(), dict(sorted(skill.items(), reverse=True)))

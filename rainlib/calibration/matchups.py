@@ -86,12 +86,13 @@ def both_scenes(swath: xr.Dataset) -> dict[str, Scene]:
 def _read(url: str, instrument: Instrument, settings: TableSettings | None) -> tuple[Table, np.ndarray]:
     name = public_url(url)
     table = read_table(storage.read_bytes(url, attempts=2), name, instrument, settings)
-    if "radar_rain_rate" not in table.columns and "radar_class" not in table.columns:
+    classes = [column for column in ("radar_class", "cloudsat_class") if column in table.columns]
+    if "radar_rain_rate" not in table.columns and not classes:
         raise InputError(name, "the header has no column named radar_rain_rate or radar_class")
     radar = table.columns.numbers("radar_rain_rate")[:, 0]
     radar[(radar < 0) | (radar >= HEAVIEST_MM_H)] = np.nan
-    if "radar_class" in table.columns:
-        radar[[row for row, cell in enumerate(table.columns.text("radar_class")) if cell.strip().lower() == "dry"]] = 0
+    for column in classes:
+        radar[[row for row, cell in enumerate(table.columns.text(column)) if cell.strip().lower() == "dry"]] = 0
     return table, radar
 
 

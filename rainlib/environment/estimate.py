@@ -72,7 +72,7 @@ def estimate_environment(swath: xr.Dataset) -> Environment:
     return Environment(**{name: values.reshape(shape) for name, values in out.items()})
 
 
-def _prefer(given: Arrays, name: str, default: np.ndarray) -> np.ndarray:
+def prefer(given: Arrays, name: str, default: np.ndarray) -> np.ndarray:
     return np.where(np.isfinite(given[name]), given[name], default) if name in given else default
 
 
@@ -81,11 +81,11 @@ def _estimate(instrument: Instrument, tb: Arrays, given: Arrays) -> Arrays:
     land, lake = land_and_lake(given["lat"], given["lon"], square_side_km(instrument, given["incidence_angle"], tb))
     inland = lake > 1 - land - lake
     if "land_fraction" in given:
-        land, lake = _prefer(given, "land_fraction", land), lake * np.isnan(given["land_fraction"])
+        land, lake = prefer(given, "land_fraction", land), lake * np.isnan(given["land_fraction"])
     air, water = _temperatures(given, usual, land, inland)
     surface = _classify(tb, given, usual, land, lake, water, air)
     skin = np.where(surface == SurfaceType.SEA_ICE, np.minimum(air, water), water + land * (air - water))
-    skin = _prefer(given, "skin_temperature", skin)
+    skin = prefer(given, "skin_temperature", skin)
 
     vapour, wind = usual.water_vapour, climate.mean_wind(given["lat"], land)
     sea = surface == SurfaceType.OCEAN
@@ -93,18 +93,18 @@ def _estimate(instrument: Instrument, tb: Arrays, given: Arrays) -> Arrays:
         seen_vapour, seen_wind = ocean.vapour_and_wind(instrument, tb, given["incidence_angle"], skin, vapour, wind)
         seen = sea & np.isfinite(seen_vapour)
         vapour, wind = np.where(seen, seen_vapour, vapour), np.where(seen, seen_wind, wind)
-    vapour = _prefer(given, "water_vapour", vapour)
+    vapour = prefer(given, "water_vapour", vapour)
     corrected = ocean.air_temperature(usual.air_temperature, skin, vapour, usual.water_vapour)
-    air = _prefer(given, "air_temperature", np.where(sea, corrected, air))
+    air = prefer(given, "air_temperature", np.where(sea, corrected, air))
     return {
         "surface_type": surface,
         "land_fraction": land,
         "skin_temperature": skin,
         "air_temperature": air,
         "water_vapour": vapour,
-        "wind_speed": _prefer(given, "wind_speed", wind),
-        "freezing_level": climate.freezing_level(air, vapour, _ground_km(given, usual)),
-        "elevation": _prefer(given, "elevation", np.zeros_like(land)),
+        "wind_speed": prefer(given, "wind_speed", wind),
+        "freezing_level": climate.freezing_level(air, vapour, ground_km(given, usual)),
+        "elevation": prefer(given, "elevation", np.zeros_like(land)),
     }
 
 
@@ -113,14 +113,14 @@ def _temperatures(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Of the air and of any water, before the observation has a say. Lakes follow the air."""
     air = usual.air_temperature
-    air = _prefer(given, "air_temperature", air + AIR_PER_SKIN * land * (_prefer(given, "skin_temperature", air) - air))
+    air = prefer(given, "air_temperature", air + AIR_PER_SKIN * land * (prefer(given, "skin_temperature", air) - air))
     water = np.where(inland, np.maximum(air, climate.FREEZING_K), usual.sea_temperature)
     if "skin_temperature" in given:
-        water = np.where(land < PURE, _prefer(given, "skin_temperature", water), water)
+        water = np.where(land < PURE, prefer(given, "skin_temperature", water), water)
     return air, water
 
 
-def _ground_km(given: Arrays, usual: climate.Normals) -> np.ndarray:
+def ground_km(given: Arrays, usual: climate.Normals) -> np.ndarray:
     """The height at which the air temperature holds: the user's ground only for the user's temperature."""
     if "elevation" not in given or "air_temperature" not in given:
         return usual.terrain
@@ -139,7 +139,7 @@ def _classify(
     surface = mapped_surface(land, lake)
     ice = screens.sea_ice(tb, water, air, land)
     if "sea_ice_fraction" in given:
-        ice = _prefer(given, "sea_ice_fraction", ice) > 0
+        ice = prefer(given, "sea_ice_fraction", ice) > 0
     snow = screens.snow(tb, air, land) | screens.ice_sheet(given["lat"], usual.terrain, air)
     snow &= land >= PURE
     surface[(surface == SurfaceType.LAND) & screens.desert(tb, usual.rain)] = SurfaceType.DESERT

@@ -21,6 +21,7 @@ class Quality(IntFlag):
     LOW_FREEZING_LEVEL = 1 << 10  # what falls may be snow, and the error model was not fitted there
     SATURATED = 1 << 11  # every emission channel is saturated: the rate is a lower bound
     NO_ANCILLARY = 1 << 12  # ancillary input was asked for and does not cover the pixel
+    EXTRAPOLATED = 1 << 13  # heavier than the matchups of the best estimate, or unlike them all
 
 
 NOT_RETRIEVED = Quality(sum(bit for bit in Quality if bit < Quality.EMISSION_ONLY))

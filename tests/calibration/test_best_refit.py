@@ -10,7 +10,7 @@ from infra.fits.best_networks import skill_gaps
 from rainlib import retrieve
 from rainlib.calibration.matchups import both_scenes, read_matchups
 from rainlib.errors import InputError
-from rainlib.retrieval.best.network import parse_networks, shipped_networks
+from rainlib.retrieval.best.first_format.network import parse_networks, shipped_networks
 from rainlib.sensors import get_instrument
 from rainlib.settings import Settings
 from rainlib.validation.scores import Scores

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 from rainlib import retrieve
 from rainlib.errors import UsageError
-from rainlib.retrieval.best.network import format_networks, mixture, shipped_networks
-from rainlib.retrieval.best.transfer import gain_coefficients
+from rainlib.retrieval.best.first_format.network import format_networks, mixture, shipped_networks
+from rainlib.retrieval.best.first_format.transfer import gain_coefficients
 from rainlib.retrieval.level2 import retrieve_scene
 from rainlib.retrieval.registry import ALGORITHMS
 from rainlib.retrieval.scene import Scene

@@ -1,64 +1,112 @@
-"""The best estimate of a scene: the fitted networks where they apply, and the algorithms' mean elsewhere."""
+"""The best estimate of a scene, for whatever instrument, surface and working channels it has."""
 
-from collections.abc import Mapping, Sequence
+import json
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from rainlib.environment import SurfaceType
+from rainlib.environment.prior import prior_at
 from rainlib.retrieval.algorithm import Estimate
-from rainlib.retrieval.best.features import observed_pixels
-from rainlib.retrieval.best.network import LEAST_PROBABILITY, Network, Result, mixture, shipped_networks
-from rainlib.retrieval.best.transfer import carry_over, footprint_gain, gain_coefficients
-from rainlib.retrieval.common.lookup import ramp
+from rainlib.retrieval.best.carry import View
+from rainlib.retrieval.best.first_format.network import Network, parse_networks
+from rainlib.retrieval.best.first_format.run import apply_networks
+from rainlib.retrieval.best.model import FORMAT, Model, parse_model, shipped_model
+from rainlib.retrieval.best.pixels import Pixels, estimate_pixels
 from rainlib.retrieval.quality import NOT_RETRIEVED, Quality, flag
 from rainlib.retrieval.registry import ALGORITHMS, BEST_ESTIMATE_INPUTS
 from rainlib.retrieval.scene import Scene
-from rainlib.sensors import get_instrument
 
 LOW_FREEZING_LEVEL_KM = 0.75  # about 278 K at the surface, the coldest scene that errors are fitted to
-BLOCK_PIXELS = 16384  # so that intermediate arrays stay in the processor's cache
-# The rest are ours.
-POSSIBLE = 0.04  # the algorithms' mean probability under which a pixel is dry without asking a network
-HEAVY_MM_H = (12.0, 25.0)  # physical rates over which they take over, since the matchups stop at 20 mm/h
-UNMATCHED_WIDENING = 1.2  # of the uncertainty on sounders, coasts and deserts
-CARRIED_WIDENING = 1.1  # of the uncertainty on an imager other than the one that was matched
+BLOCK_PIXELS = 8192  # so that intermediate arrays stay in the processor's cache
+FEWEST_CHANNELS = 2
+POSSIBLE = 0.04  # the probability under which a file of the first format is not asked
 
 WEIGHTS = {"mspps": 0.25}  # ours, and 1 for the others: it gives no rate between 0 and 1 mm/h
 # The six-channel error models explain under a third of a pixel's difference from the radar (docs/accuracy.md).
 WIDENINGS = {"wilheit": 3.3}
-MOST_OVER_GPROF = 1.5  # ours: without 10 GHz, gsmap can read 50 mm/h under deep ice where the radar finds 5
 
 
-def best_estimate(
-    scene: Scene, estimates: Mapping[str, Estimate], networks: Sequence[Network] | None = None
-) -> Estimate:
-    """The estimate wherever an algorithm has one. Elsewhere ``quality`` says why there is none.
+def best_estimate(scene: Scene, estimates: Mapping[str, Estimate]) -> Estimate:
+    """The fitted estimate; or, if the user left out some of the instrument's algorithms, the mean of the others.
 
-    It reads only the estimates of ``BEST_ESTIMATE_INPUTS``. Only if all of those for the instrument ran are the
-    ``networks`` used: by default the user's, then the shipped.
+    Where there is no rate, ``quality`` says why.
     """
     inputs = [name for name in BEST_ESTIMATE_INPUTS if ALGORITHMS[name].applies_to(scene.instrument)]
     estimates = {name: estimates[name] for name in inputs if name in estimates}
-    if networks is None:
-        own = scene.settings.best.coefficients
-        networks = (*(own.value if own else ()), *shipped_networks())
-    result = np.empty((3, scene.screened.size), np.float32)
-    for block in _blocks(scene.screened.size):
-        result[:, block] = consensus(estimates, block)
-    if len(estimates) == len(inputs):
-        _refine(scene, estimates, result, networks)
+    own = scene.settings.best.coefficients and scene.settings.best.coefficients.value
+    if len(estimates) < len(inputs):
+        result = _mean_of(estimates, scene.screened.size)
+        bits = _bits_of_mean(scene, estimates, result[0].reshape(scene.shape))
+    else:
+        result, bits = fitted_estimate(scene, own if isinstance(own, Model) else None)
+        if isinstance(own, tuple):
+            apply_networks(scene, own, estimates, np.flatnonzero(result[2] >= POSSIBLE), result)
+        if "wilheit" in estimates:
+            bits |= estimates["wilheit"].quality & np.uint16(Quality.SATURATED)
     rate, uncertainty, probability = result.reshape(3, *scene.shape)
-    return Estimate(rate, uncertainty, probability, _quality(scene, estimates, rate))
+    bits |= flag(scene.environment.freezing_level < LOW_FREEZING_LEVEL_KM, Quality.LOW_FREEZING_LEVEL)
+    reasons = (bits & np.uint16(NOT_RETRIEVED)) | scene.screened
+    return Estimate(rate, uncertainty, probability, np.where(np.isnan(rate), reasons, bits & ~np.uint16(NOT_RETRIEVED)))
 
 
-def consensus(estimates: Mapping[str, Estimate], block: slice) -> np.ndarray:
-    """The weighted mean rate, uncertainty and probability on (3, pixel) of a run of flat pixels; NaN without a rate.
+def fitted_estimate(scene: Scene, own: Model | None = None) -> tuple[np.ndarray, np.ndarray]:
+    """Rate, uncertainty and probability on (3, pixel), and ``Quality`` bits on (scan, pixel).
+
+    ``own`` replaces the shipped model on the instruments and surfaces that it serves.
+    """
+    result = np.full((3, scene.screened.size), np.nan, np.float32)
+    bits = np.full(scene.screened.size, Quality.MISSING_CHANNELS, np.uint16)
+    bits[scene.screened.ravel() != 0] = 0
+    for view, index in _views(scene):
+        prior = prior_at(scene.swath, scene.environment.land_fraction, index)
+        angle = scene.swath["incidence_angle"].values.take(index)
+        pixels = Pixels.observed(view, scene.tb_at(index)[view.rows], prior, angle)
+        values, beyond = estimate_pixels(shipped_model(), pixels)
+        if own and own.sensor in (None, scene.instrument.name):
+            served, (own_values, own_beyond) = own.serves(prior), estimate_pixels(own, pixels)
+            values, beyond = np.where(served, own_values, values), np.where(served, own_beyond, beyond)
+        result[:, index] = values
+        bits[index] = flag(beyond, Quality.EXTRAPOLATED) | _cautions(view, scene.environment.surface_type.take(index))
+    return result, bits.reshape(scene.shape)
+
+
+def parse_coefficients(content: bytes) -> Model | tuple[Network, ...]:
+    """A file from ``rainlib calibrate best``, of either format."""
+    document = json.loads(content)
+    is_current = isinstance(document, dict) and document.get("format") == FORMAT
+    return parse_model(document) if is_current else parse_networks(document)
+
+
+def _views(scene: Scene) -> Iterator[tuple[View, np.ndarray]]:
+    """Blocks of flat indices of the unscreened pixels that have the same working channels, and enough of them."""
+    whole, index = View.whole(scene.instrument), np.flatnonzero(scene.screened == 0)
+    working = sum(np.isfinite(scene.tb(name)) * np.uint16(1 << bit) for bit, name in enumerate(whole.channels))
+    working = np.take(working, index)
+    for pattern in np.flatnonzero(np.bincount(working)):
+        view = View(scene.instrument, tuple(name for bit, name in enumerate(whole.channels) if pattern >> bit & 1))
+        chosen = index[working == pattern]
+        if not view.sees_ice:  # and emission does not show against land
+            chosen = chosen[scene.environment.surface_type.take(chosen) == SurfaceType.OCEAN]
+        if len(view.channels) >= FEWEST_CHANNELS:
+            yield from ((view, chosen[start : start + BLOCK_PIXELS]) for start in range(0, chosen.size, BLOCK_PIXELS))
+
+
+def _cautions(view: View, surface: np.ndarray) -> np.ndarray:
+    mixed = (surface != SurfaceType.OCEAN) & (surface != SurfaceType.LAND)
+    blind = (surface == SurfaceType.OCEAN) & (not view.sees_emission)
+    return flag(mixed | blind, Quality.SCATTERING_ONLY) | np.uint16(0 if view.sees_ice else Quality.EMISSION_ONLY)
+
+
+def _mean_of(estimates: Mapping[str, Estimate], size: int) -> np.ndarray:
+    """The weighted mean rate, uncertainty and probability on (3, pixel); NaN without a rate.
 
     The algorithms see the same radiances, so their errors count as shared.
     """
-    sums = np.zeros((4, block.stop - block.start), np.float32)
+    sums = np.zeros((4, size), np.float32)
     for name, estimate in estimates.items():
         weight = WEIGHTS.get(name, 1.0)
-        planes = [plane.reshape(-1)[block] for plane in (estimate.rate, estimate.uncertainty, estimate.probability)]
+        planes = [plane.ravel() for plane in (estimate.rate, estimate.uncertainty, estimate.probability)]
         factors = weight, weight * WIDENINGS.get(name, 1.0), weight
         for total, plane, factor in zip(sums[:3], planes, factors, strict=True):
             total += factor * np.fmax(plane, 0)  # NaN counts as 0
@@ -67,60 +115,11 @@ def consensus(estimates: Mapping[str, Estimate], block: slice) -> np.ndarray:
         return sums[:3] / sums[3]
 
 
-def heavy_rate(estimates: Mapping[str, Estimate], index: np.ndarray) -> np.ndarray:
-    """The larger rate of the two algorithms that do not saturate in a storm's core, at flat indices."""
-    gsmap, gprof = (estimates[name].rate.take(index) for name in ("gsmap", "gprof"))
-    return np.nan_to_num(np.fmax(gprof, np.fmin(gsmap, MOST_OVER_GPROF * gprof)))
-
-
-def _blocks(size: int) -> list[slice]:
-    return [slice(start, min(start + BLOCK_PIXELS, size)) for start in range(0, size, BLOCK_PIXELS)]
-
-
-def _refine(scene: Scene, estimates: Mapping[str, Estimate], result: np.ndarray, networks: Sequence[Network]) -> None:
-    """Turn the algorithms' mean, on (rate or uncertainty or probability, pixel), into the best estimate."""
-    left = np.flatnonzero(result[2] >= POSSIBLE)
-    for network in networks:
-        served = scene.environment.surface_type.take(left) == int(network.form.surface_type)
-        served[served] = network.form.usable(scene, left[served])
-        chosen, left = left[served], left[~served]
-        for index in (chosen[block] for block in _blocks(chosen.size)):
-            result[:, index] = _fitted(scene, index, network, heavy_rate(estimates, index))
-    result[1, left] *= UNMATCHED_WIDENING
-    np.copyto(result[0], 0, where=result[2] < LEAST_PROBABILITY)
-
-
-def _fitted(scene: Scene, index: np.ndarray, network: Network, physical: np.ndarray) -> Result:
-    reference = get_instrument(network.sensor)
-    probability, raining = predict(scene, index, network)
-    carried = scene.instrument != reference
-    if carried and network.form.surface == "ocean":
-        coefficients = gain_coefficients(scene.instrument) - gain_coefficients(reference)
-        raining *= footprint_gain(raining, scene.environment.freezing_level.take(index), coefficients)
-    rate, uncertainty, probability = mixture(*with_heavy_rain(probability, raining, physical), network.spread)
-    return rate, uncertainty * (CARRIED_WIDENING if carried else 1.0), probability
-
-
-def predict(scene: Scene, index: np.ndarray, network: Network) -> tuple[np.ndarray, np.ndarray]:
-    """A network's probability and raining rate at flat indices, from what its own imager would have seen."""
-    features = network.form.features(observed_pixels(scene, index))
-    return network.predict(carry_over(features, network.form, scene.instrument, get_instrument(network.sensor)))
-
-
-def with_heavy_rain(
-    probability: np.ndarray, raining: np.ndarray, physical: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Probability and raining rate, raised towards certainty and the physical rate where that is heavy."""
-    heavy = ramp(physical, HEAVY_MM_H)
-    return probability + heavy * (1 - probability), raining + heavy * np.maximum(physical - raining, 0)
-
-
-def _quality(scene: Scene, estimates: Mapping[str, Estimate], rate: np.ndarray) -> np.ndarray:
+def _bits_of_mean(scene: Scene, estimates: Mapping[str, Estimate], rate: np.ndarray) -> np.ndarray:
     """Every algorithm's reasons where there is no rate, and elsewhere the cautions of the first that has one."""
     reasons, cautions = scene.screened.copy(), np.zeros(scene.shape, np.uint16)
     for estimate in reversed(list(estimates.values())):
         np.copyto(cautions, estimate.quality, where=~np.isnan(estimate.rate))
         reasons |= estimate.quality & np.uint16(NOT_RETRIEVED)
     reasons |= flag((reasons == 0) | (not estimates), Quality.NO_ALGORITHM)
-    cautions |= flag(scene.environment.freezing_level < LOW_FREEZING_LEVEL_KM, Quality.LOW_FREEZING_LEVEL)
     return np.where(np.isnan(rate), reasons, cautions)

@@ -1,15 +1,12 @@
 """The fitted part of the best estimate: from features to the chance of rain, its rate, and the spread of both."""
 
-import json
 from dataclasses import dataclass, fields
-from functools import cache
-from importlib.resources import files
 from typing import Any
 
 import numpy as np
 
 from rainlib.errors import UsageError
-from rainlib.retrieval.best.features import BANDS, FORMS, Form, ObservedPixels
+from rainlib.retrieval.best.first_format.features import BANDS, FORMS, Form, ObservedPixels
 from rainlib.retrieval.common.error_model import from_log_odds
 from rainlib.sensors import get_instrument
 
@@ -58,24 +55,8 @@ def mixture(probability: np.ndarray, raining: np.ndarray, spread: np.ndarray) ->
 _ARRAYS = tuple(field.name for field in fields(Network))[2:]
 
 
-@cache
-def shipped_networks() -> tuple[Network, ...]:
-    return parse_networks(files("rainlib.retrieval.best").joinpath("coefficients.json").read_bytes())
-
-
-def format_networks(networks: tuple[Network, ...]) -> bytes:
-    """JSON with one line for each array."""
-    entries = []
-    for network in networks:
-        lines = [f'"sensor": {json.dumps(network.sensor)}']
-        lines += [f'"{name}": {np.round(getattr(network, name).astype(float), 5).tolist()}' for name in _ARRAYS]
-        entries.append(f'  "{network.form.name}": {{\n   ' + ",\n   ".join(lines) + "\n  }")
-    return (f'{{\n "format": "{FORMAT}",\n "forms": {{\n' + ",\n".join(entries) + "\n }\n}\n").encode()
-
-
-def parse_networks(content: bytes) -> tuple[Network, ...]:
+def parse_networks(document: Any) -> tuple[Network, ...]:
     """The networks of a file from ``rainlib calibrate best``, in the order of ``FORMS``."""
-    document = json.loads(content)
     entries = document.get("forms") if isinstance(document, dict) and document.get("format") == FORMAT else None
     if not entries or not isinstance(entries, dict):
         raise ValueError("not a file of coefficients from `rainlib calibrate best`")

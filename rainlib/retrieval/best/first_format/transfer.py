@@ -1,7 +1,7 @@
 """From one imager to another. All of it is ours.
 
 The forward model carries the features over. A gain makes up for the rain that wider footprints hide over the ocean:
-``infra/fits/best_footprints.py`` fits it to simulated scenes that every imager views.
+it was fitted to simulated scenes that every imager viewed, and is part of the format.
 """
 
 import json
@@ -13,7 +13,7 @@ import numpy as np
 
 from rainlib.forward import Hydrometeors, Land, Sea, channel_temperature, environment_atmosphere
 from rainlib.forward.cache import cached
-from rainlib.retrieval.best.features import FORMS, Form, ObservedPixels
+from rainlib.retrieval.best.first_format.features import FORMS, Form, ObservedPixels
 from rainlib.retrieval.common import clear_sky, profiles
 from rainlib.sensors import Instrument, get_instrument
 
@@ -105,7 +105,9 @@ def footprint_gain(raining: np.ndarray, freezing_level_km: np.ndarray, c: np.nda
 @cache
 def gain_coefficients(instrument: Instrument) -> np.ndarray:
     """The imager's own, or else those of the imager whose 19 and 37 GHz footprints are most like its."""
-    shipped = json.loads(files("rainlib.retrieval.best").joinpath("footprints.json").read_text(encoding="utf-8"))
+    shipped = json.loads(
+        files("rainlib.retrieval.best.first_format").joinpath("footprints.json").read_text(encoding="utf-8")
+    )
 
     def distance(name: str) -> tuple[bool, float]:
         areas = (

@@ -1,0 +1,87 @@
+"""From the brightness temperatures of pixels in a row to their rain, within the matchups and beyond. All ours."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from rainlib.environment.prior import Prior
+from rainlib.retrieval.best.carry import GMI, GMI_VIEW, View, carry
+from rainlib.retrieval.best.model import Model, features, mixture
+from rainlib.retrieval.common.expected_sky import expected_tb
+from rainlib.retrieval.common.lookup import ramp
+from rainlib.retrieval.common.screens import pct37
+from rainlib.swath import pct89
+
+CUT_OFF_MM_H = 20.0  # of the matchups
+# A convective core: the fall of the PCT at 37 and 89 GHz, and its rate. Liu's relation and GPROF's for land give
+# 19 to 30 mm/h at such a fall, and the forward model 25.
+CORE_37_K, CORE_89_K, CORE_MM_H = 68.0, 135.0, 24.0
+LONE_89_K = 175.0  # without 37 GHz a core cannot be told from an anvil, so it takes this fall
+HAIL_POWER = 0.5  # beyond a core's rate, deeper scattering is mostly hail, and the rate grows only so
+CORE_POWER = 1.7  # of the fall, as the forward model has it
+CORE_ONSET = (0.55, 0.95)  # the shares of that fall over which the relation becomes the least rate
+CORE_AIR_K = (279.0, 285.0)  # under colder air, it is snow on the ground that scatters so
+HEAVY_MM_H, HEAVY_ERROR = (12.0, 25.0), 0.4  # the rates over which this share joins the uncertainty
+SLIGHT_NOVELTY = 0.1  # about 2 K outside the matchups
+
+
+@dataclass(frozen=True)
+class Pixels:
+    """``departures`` are the view's, from the expected clear sky, in kelvin on (channel, pixel)."""
+
+    view: View
+    departures: np.ndarray
+    prior: Prior
+    incidence_deg: np.ndarray
+
+    @classmethod
+    def observed(cls, view: View, tb: np.ndarray, prior: Prior, incidence_deg: np.ndarray) -> Self:
+        angle = np.where(np.isnan(incidence_deg), np.float32(view.instrument.incidence_deg), np.abs(incidence_deg))
+        return cls(view, tb - expected_tb(view.instrument, prior, angle)[view.rows], prior, angle)
+
+    def take(self, index: np.ndarray) -> "Pixels":
+        return Pixels(self.view, self.departures[:, index], self.prior.take(index), self.incidence_deg[index])
+
+    def seen_by(self, view: View, incidence_deg: np.ndarray) -> "Pixels":
+        """The same scenes in fewer of the same channels, or in another instrument's at this angle."""
+        if view.instrument == self.view.instrument:
+            rows = [self.view.channels.index(name) for name in view.channels]
+            return Pixels(view, self.departures[rows], self.prior, self.incidence_deg)
+        return Pixels(
+            view, carry(self.departures, self.view, view, self.prior, incidence_deg), self.prior, incidence_deg
+        )
+
+    @cached_property
+    def as_gmi(self) -> np.ndarray:
+        return carry(self.departures, self.view, GMI_VIEW, self.prior, self.incidence_deg)
+
+    @cached_property
+    def inputs(self) -> np.ndarray:
+        return features(self.as_gmi, self.view, self.prior, self.incidence_deg)
+
+
+def estimate_pixels(model: Model, pixels: Pixels) -> tuple[np.ndarray, np.ndarray]:
+    """Rate and uncertainty in mm/h and probability, on (3, pixel), and whether each lies beyond the matchups."""
+    probability, raining, variance = model.predict(pixels.inputs)
+    gain, widening = model.factors(pixels.view, pixels.prior, pixels.incidence_deg)
+    raining *= gain
+    depth = _core_depth(pixels)
+    core = ramp(depth, CORE_ONSET) * ramp(pixels.prior.air_temperature, CORE_AIR_K)
+    deepening = 1 + core * np.maximum(CORE_MM_H * depth**CORE_POWER / raining - 1, 0)
+    scattering = pixels.prior.land_fraction if pixels.view.sees_emission else 1
+    deepening *= np.maximum(raining * deepening / CORE_MM_H, 1) ** (scattering * (HAIL_POWER - 1))
+    probability += core * (1 - probability)
+    rate, sigma = mixture(probability, raining * deepening, variance * (gain * deepening) ** 2)
+    novelty = model.novelty(pixels.inputs)
+    sigma = np.hypot(sigma * widening * (1 + np.minimum(novelty, 1)), HEAVY_ERROR * ramp(rate, HEAVY_MM_H) * rate)
+    return np.array([rate, sigma, probability], np.float32), (novelty > SLIGHT_NOVELTY) | (rate > CUT_OFF_MM_H)
+
+
+def _core_depth(pixels: Pixels) -> np.ndarray:
+    """The scattering at 37 and 89 GHz together, over that of a convective core. An anvil scatters only the second."""
+    v37, h37, v89, h89 = (pixels.as_gmi[GMI.channel_names.index(name)] for name in ("37v", "37h", "89v", "89h"))
+    if not {"37v", "37h"} & set(pixels.view.channels):
+        return np.maximum(-v89, 0) / LONE_89_K
+    return np.sqrt(np.maximum(-pct37(v37, h37) / CORE_37_K, 0) * np.maximum(-pct89(v89, h89) / CORE_89_K, 0))
