@@ -59,9 +59,10 @@ def _of_store(root: Root, manifest: Manifest, name: str, months: list[str]) -> l
         index, sizes = store.axis.index(time), None if manifest.excerpt else record.sizes_in(name)
         if markers.whole(index, revision):
             keys = _broken_keys(store, time, sizes, listed)
-            keys += ["science_version"] * int(versions[index] != record.science_version)
+            if versions[index] != record.science_version:
+                keys.append("science_version")
         else:
-            keys = ["its marker"] * (markers.revision_at(index) <= revision)  # a rewrite would have raised it
+            keys = ["its marker"] if markers.revision_at(index) <= revision else []  # a rewrite would have raised it
         if keys:
             found.append(Damage(store=name, step=label, revision=revision, reason=f"{', '.join(keys)} is gone or cut"))
     now = store.markers()  # a run may have written meanwhile

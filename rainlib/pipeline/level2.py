@@ -1,11 +1,10 @@
 """The Level-2 task, as it runs on a worker: granules in, windows of one platform's store out."""
 
 import logging
-import zlib
 from collections.abc import Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass
-from typing import Literal, TypeVar
+from typing import Literal
 
 import numpy as np
 import xarray as xr
@@ -17,37 +16,29 @@ from rainlib.errors import AccessError, MissingError, RainlibError
 from rainlib.io.faults import describe
 from rainlib.level3.monthly.sums import window_sums
 from rainlib.pipeline.coverage import (
-    Splice,
-    holds_all,
-    lost_ancillary,
+    Arrays,
     millis_of,
     paired_spans,
     served_within,
-    stored_spans,
     uncovered,
     usable_spans,
 )
+from rainlib.pipeline.keeping import files_used, note_kept, record_from_store, why_it_has_less, with_stored
 from rainlib.pipeline.plan import WindowJob, is_outdated, key_of, stands
 from rainlib.pipeline.staging import Built, deliver
 from rainlib.retrieval.level2 import retrieve_scene
 from rainlib.retrieval.registry import level2_variables, plug_ins
 from rainlib.retrieval.scene import Scene
-from rainlib.sensors import get_platform
 from rainlib.settings import Settings
 from rainlib.store.layout import SUMS
-from rainlib.store.ledger import AncillaryRecord, InputRecord, Key, WindowRecord, digest, now
-from rainlib.store.schema import NO_TIME, pack
-from rainlib.store.steps import DamageError, StepStore, sizes_of
+from rainlib.store.ledger import AncillaryRecord, InputRecord, WindowRecord, digest, now
+from rainlib.store.schema import pack
+from rainlib.store.steps import StepStore, sizes_of
 from rainlib.swath import instrument_of
 from rainlib.version import SCIENCE_VERSION
 from rainlib.windows import label
 
 log = logging.getLogger(__name__)
-
-Arrays = dict[str, np.ndarray]
-File = TypeVar("File", InputRecord, AncillaryRecord)
-
-_GONE = "which is gone, unreadable or now has fewer"
 
 
 @dataclass(frozen=True)
@@ -142,8 +133,10 @@ def _record(job: WindowJob, window: Window, files: list[AncillaryFile] | None, s
     if files is not None:
         reasons = {url: error.reason for url, error in filled.rejected.items()}
         record.ancillary = [
-            AncillaryRecord(url=url, size=one.size, tag=one.tag, used=url in filled.used, rejected=reasons.get(url))
-            for url, one in ((one.url, one) for one in files)
+            AncillaryRecord(
+                url=one.url, size=one.size, tag=one.tag, used=one.url in filled.used, rejected=reasons.get(one.url)
+            )
+            for one in files
         ]
         before = {item.key: item.rejected_at for item in job.previous.ancillary or () if item.rejected}
         for item in record.ancillary:
@@ -158,111 +151,36 @@ def _record(job: WindowJob, window: Window, files: list[AncillaryFile] | None, s
 def _process(job: WindowJob, window: Window, record: WindowRecord, task: Level2Task) -> Outcome:
     old, whole, force = job.previous, job.whole, task.settings.force
     if job.found is not None and (job.found != old.revision or not old.content):
-        old, whole = _record_from_store(job, task.store), True
+        old, whole = record_from_store(job, task.store), True
         if not (job.offered or window.read):
             return Outcome(job.platform, job.window, "unchanged", old)
-    record.revision, instrument = old.revision, instrument_of(window.swath)
-    record.lost = None if force else uncovered(record.spans, old.lost or (), instrument) or None
-    reason = None if force else _why_it_has_less(window, record, old)
+    record.revision, reason = old.revision, None
+    if not force:
+        record.lost = uncovered(record.spans, old.lost or (), instrument_of(window.swath)) or None
+        reason = why_it_has_less(window, record, old)
     if reason:
-        record.content = digest([record.content, "with stored scans"])
-        record.kept, record.tried = reason, None if _may_return(window) else digest(job.keys)
-        record.inputs = _with_earlier(record.inputs, old.inputs)
-        record.ancillary = record.ancillary and _with_earlier(record.ancillary, old.ancillary or [])
-    nothing_new = reason and _used(record) <= _used(old) and not is_outdated(old, task.settings)
+        note_kept(job, window, record, old, reason)
+    nothing_new = reason and files_used(record) <= files_used(old) and not is_outdated(old, task.settings)
     if whole and (record.content == old.content or nothing_new) and bool(record.lost) == bool(old.lost):
         changes = {name: getattr(record, name) for name in ("inputs", "ancillary", "kept", "tried")}
         return Outcome(job.platform, job.window, "kept" if reason else "unchanged", old.model_copy(update=changes))
+    built = _write(job, window, record, old, task)
+    return Outcome(job.platform, job.window, "written", record, built=built)
+
+
+def _write(job: WindowJob, window: Window, record: WindowRecord, old: WindowRecord, task: Level2Task) -> Built:
     values, sums = _retrieve(window.swath, task.settings)
     values[SUMS] = pack(task.store.packing, sums)
-    if not job.blank and not force and (reason or set(task.store.fields) - values.keys()):
-        values = _with_stored(job, window, values, record, old, task)
+    lacks_variables = set(task.store.fields) - values.keys()  # those of a plug-in that this run was not asked for
+    if (record.kept or lacks_variables) and not (job.blank or task.settings.force):
+        values = with_stored(
+            job, window, values, record, old, task.store, lambda part: _retrieve(part, task.settings)[1]
+        )
     objects = task.store.encode(dict.fromkeys(task.store.fields, np.empty(0)) | values)
     record.sizes, name = sizes_of(objects), f"l2/{job.platform}"
     built = Built(name, "window", label(job.window), (name,), record, staged=not job.blank)
     deliver(built, {name: objects}, {name: task.store}, task.ledger)
-    return Outcome(job.platform, job.window, "written", record, built=built)
-
-
-def _record_from_store(job: WindowJob, store: StepStore) -> WindowRecord:
-    """Of a complete window that the ledger has lost, or knows at another revision."""
-    values, _ = store.salvage(job.window, ["scan_time", "quality"])
-    objects = store.fetch(job.window)
-    return WindowRecord(
-        revision=job.found or 0,
-        inputs=[item.model_copy(update={"used": False}) for item in job.previous.inputs],
-        scans=int((values.get("scan_time", np.array(NO_TIME)) != NO_TIME).sum()),
-        spans=stored_spans(values, get_platform(job.platform).instrument),
-        content=digest((key, zlib.crc32(content)) for key, content in objects.items() if content),
-        science_version=int(store.science_versions()[store.axis.index(job.window)]),
-        simulated=bool(store.group.attrs.get("simulated")),
-        lost=job.previous.lost,
-        sizes=None if store.salvage(job.window, store.fields, slice(1))[1] else sizes_of(objects),
-    )
-
-
-def _why_it_has_less(window: Window, new: WindowRecord, old: WindowRecord) -> str | None:
-    if not holds_all(new, old, instrument_of(window.swath)):
-        gone = _used(old) - _used(new) - {item.key for item in old.ancillary or ()}
-        return f"it holds scans from {', '.join(sorted(key[0] for key in gone)) or 'an earlier input'}, {_GONE}"
-    if names := lost_ancillary(window.ancillary, new, old):
-        return f"it holds ancillary values from {names}, {_GONE}"
-    return None
-
-
-def _may_return(window: Window) -> bool:
-    """Whether an earlier input is out of reach, rather than known to be gone."""
-    return any(not isinstance(error, MissingError) for error in window.unreached.values())
-
-
-def _used(record: WindowRecord) -> set[Key]:
-    files: list[InputRecord | AncillaryRecord] = [*record.inputs, *(record.ancillary or ())]
-    return {item.key for item in files if item.used}
-
-
-def _with_earlier(now: list[File], earlier: list[File]) -> list[File]:
-    """The files of now, and the earlier ones whose values stay."""
-    keys = {item.key for item in now}
-    return now + [item for item in earlier if item.used and item.key not in keys]
-
-
-def _with_stored(
-    job: WindowJob, window: Window, values: Arrays, record: WindowRecord, old: WindowRecord, task: Level2Task
-) -> Arrays:
-    """New values joined with the stored ones that they lack. ``record`` is changed to match."""
-    store, instrument = task.store, instrument_of(window.swath)
-    fields = [name for name in store.fields if name != SUMS]
-    stored: Arrays = {}
-    damaged = list(fields)
-    if job.found is not None or old.sizes is not None:  # else it may be half of one window and half of another
-        stored, damaged = store.salvage(job.window, fields, slice(old.scans), old.sizes)
-    times = stored.get("scan_time", np.zeros(0, np.int64))
-    stored = stored if (times != NO_TIME).all() and times.size else {}
-    keep_all = bool(record.kept and lost_ancillary(window.ancillary, record, old))
-    splice = Splice.of(times if stored else times[:0], old, window.swath, record, keep_all)
-    joined = splice.join(stored, values, {name: store.fill_of(name) for name in fields}) | {SUMS: values[SUMS]}
-    if splice.kept.any():
-        try:
-            sums = store.read_sums(job.window, old.sizes)
-        except DamageError:
-            damaged.append(SUMS)
-        else:  # the stored scans' brightness temperatures are gone, so their sums stay and the added scans' join them
-            _, added = _retrieve(window.swath.isel(scan=splice.added(old)), task.settings)
-            joined[SUMS] = pack(store.packing, {name: total + added.get(name, 0) for name, total in sums.items()})
-        record.science_version = min(record.science_version, old.science_version)
-        record.simulated |= old.simulated
-        record.served = old.served if keep_all else record.served
-    if damaged or not stored:
-        record.lost = sorted({*(record.lost or ()), *uncovered(record.spans, old.spans, instrument)}) or None
-    record.kept = record.kept if splice.kept.any() else None
-    if not record.kept:  # so that a file that returns counts as new
-        read = set(map(key_of, window.read))
-        record.inputs = [item for item in record.inputs if item.rejected or item.key in read]
-    record.scans, record.spans = len(joined["scan_time"]), splice.spans(old.spans, record.spans)
-    names = old.paired.keys() | record.paired.keys()
-    paired = {name: splice.spans(old.paired.get(name, []), record.paired.get(name, [])) for name in sorted(names)}
-    record.paired = {name: spans for name, spans in paired.items() if spans}
-    return joined
+    return built
 
 
 def _input(granule: Granule, used: bool = False, rejected: str | None = None) -> InputRecord:

@@ -199,7 +199,8 @@ class Planner:
                 whole = not unrecorded and self._is_whole({f"l2/{platform}": previous.revision}, index, name)
                 offered, blank = tuple(offers.get((platform, name), ())), not (revision or stored or unrecorded)
                 job = WindowJob(platform, window, offered, previous, whole, blank, tuple(ancillary(window)), found)
-                jobs += [job] * (unrecorded or self._is_due(job))
+                if unrecorded or self._is_due(job):
+                    jobs.append(job)
         return jobs
 
     def _is_due(self, job: WindowJob) -> bool:
@@ -257,22 +258,20 @@ class Planner:
         for store in product.schemas:
             markers = self._markers_of(store)
             if markers.complete_at(index) and not markers.whole(index, stored.revision_in(store)):
-                guarded |= {} if force else {store: None}  # the ledger does not know what it was made from
+                if not force:
+                    guarded[store] = None  # the ledger does not know what it was made from
             elif has_less and (markers.complete_at(index) or store in stored.sizes):
                 guarded[store] = stored.sizes_in(store)
-        blank = not (
-            stored.revisions or guarded or any(self._markers_of(one).revision_at(index) for one in product.schemas)
-        )
+        begun = any(self._markers_of(store).revision_at(index) for store in product.schemas)
+        blank = not (stored.revisions or guarded or begun)
         return StepJob(axis.time(index), name, self._sources(product, near), changed, record, blank, guarded)
 
     def _sources(self, product: Product, near: dict[str, list[_Input]]) -> dict[str, Source]:
         unit: Unit = product.built_from.unit if product.built_from else "window"
         sources = {}
         for source, part in near.items():
-            name, records = (
-                source if product.built_from else f"l2/{source}",
-                {one.start: one.record for one in part if one.whole},
-            )
+            name = source if product.built_from else f"l2/{source}"
+            records = {one.start: one.record for one in part if one.whole}
             sources[source] = Source(name, self._root.store(name, self._manifest, unit, read_only=True), records)
         return sources
 

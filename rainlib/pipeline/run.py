@@ -173,8 +173,7 @@ class _Run:
 
     def _write(self, writer: Writer, due_months: list[str], damaged: bool) -> None:
         products = [*PRODUCTS, *self.products]
-        if damaged:
-            writer.mend_frames(products)
+        writer.mend_frames(products)
         if writer.finish_staged(self._planner(writer.manifest)) or damaged:
             due_months, _ = self._survey(writer.manifest)
         if writer.manifest.science_version < SCIENCE_VERSION:

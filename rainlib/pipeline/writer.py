@@ -5,7 +5,6 @@ written. Then markers are set, the ledger is saved, and what was staged is remov
 """
 
 import math
-from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -22,16 +21,16 @@ from rainlib.pipeline import staging
 from rainlib.pipeline.cluster import Cluster
 from rainlib.pipeline.crashes import WindowRunner
 from rainlib.pipeline.damage import note_damage, stands_in
-from rainlib.pipeline.level2 import Level2Task, Outcome
+from rainlib.pipeline.level2 import Level2Task
 from rainlib.pipeline.plan import Planner, StepJob, WindowJob
 from rainlib.pipeline.product import Product, Step
 from rainlib.pipeline.report import Monitor, Summary
 from rainlib.pipeline.staging import Built
-from rainlib.readers.identity import is_companion
+from rainlib.pipeline.tally import Tally
 from rainlib.sensors import PLATFORMS
 from rainlib.settings import Settings
 from rainlib.store.claim import Claim
-from rainlib.store.ledger import LOST, Damage, WindowRecord
+from rainlib.store.ledger import Damage, WindowRecord
 from rainlib.store.root import Manifest, Root
 from rainlib.store.schema import Schema, level2_schema
 from rainlib.store.steps import DamageError, StepStore, sizes_of
@@ -39,7 +38,6 @@ from rainlib.windows import label
 
 MOST_WINDOWS_PER_TASK = 8  # a longer task fetches fewer granules twice, but loses more when it dies
 TASKS_PER_WORKER = 2
-IDLE_COMPANION = "its 23 and 31 GHz are missing, lie beside no AMSU-B or MHS pixel, or repeat a preferred file's"
 
 
 @dataclass
@@ -53,8 +51,6 @@ class Writer:
     monitor: Monitor
     damaged: set[tuple[str, str]] = field(default_factory=set)  # the stores and steps that this run found so
     damaged_before: set[tuple[str, str]] = field(default_factory=set)  # in an earlier pass
-    _done: Counter[str] = field(default_factory=Counter)
-    _paired: set[str] = field(default_factory=set)  # URLs of the companions that some window uses
 
     def upgrade(self, products: Sequence[Product]) -> None:
         """Give the stores that are there the variables that they lack."""
@@ -62,7 +58,11 @@ class Writer:
             store.prepare(schema, self.manifest.store_attrs, store.axis.origin)
 
     def mend_frames(self, products: Sequence[Product]) -> None:
-        """Restore the metadata and axes that ``status --verify`` found damaged, and drop its lapsed findings."""
+        """Restore the metadata and axes that ``status --verify`` found damaged, and drop its lapsed findings.
+
+        It must come before any step is written: a store that was deleted counts its revisions from 1 again, so a
+        finding that was left would seem to be of the new step.
+        """
         found = self.root.ledger.damaged.load().found
         names = {one.store for one in found if not one.step} & set(self.root.stores())
         for store, schema in self._known_stores(products, sorted(names)):
@@ -84,9 +84,8 @@ class Writer:
             with suppress(BadZipFile):  # what it would have replaced is then judged by its sizes
                 built, _ = staging.read_staged(f"{folder}/{name}")
                 stores = [self.root.store(one, self.manifest, built.unit) for one in built.stores]
-                if name.endswith(".zip") and all(
-                    one.axis.index(built.time) < one.markers().complete.size for one in stores
-                ):
+                has_place = all(one.axis.index(built.time) < one.markers().complete.size for one in stores)
+                if name.endswith(".zip") and has_place:
                     steps.append(built)
                     continue
             storage.remove(f"{folder}/{name}")
@@ -117,7 +116,7 @@ class Writer:
         tasks.sort(key=lambda task: -sum(granule.size for job in task.jobs for granule in job.offered))
         steps = []
         for job, outcome in self._windows.run(tasks):
-            self._report(job, outcome)
+            self._tally.window(job, outcome)
             if outcome.built:
                 steps.append(outcome.built)
             elif outcome.record != WindowRecord():
@@ -132,10 +131,8 @@ class Writer:
         for name, store in stores.items():
             store.prepare(product.schemas[name](self.settings), self.manifest.store_attrs, jobs[-1].time)
             store.begin(job.time for job in jobs if job.blank)
-        build, tally = (
-            partial(_build, product, self.settings, stores, self.root.ledger.url),
-            self.summary.products[product.name],
-        )
+        build = partial(_build, product, self.settings, stores, self.root.ledger.url)
+        counts = self.summary.products[product.name]
         steps = []
         for _, result in self.cluster.completed(build, jobs, partial(_crashed, product)):
             if isinstance(result, DamageError):
@@ -144,8 +141,8 @@ class Writer:
                 self.summary.add_error(result)
             else:
                 steps.append(result)
-            self._advance(product.label, tally.due)
-        tally.written += len(self._commit(steps, planner))
+            self._tally.advance(product.label, counts.due)
+        counts.written += len(self._commit(steps, planner))
 
     def _commit(self, steps: Sequence[Built], planner: Planner, months: Sequence[str] = ()) -> list[Built]:
         """Make steps whole, and save the ledger for them and for these months. Returns those that now are."""
@@ -158,15 +155,17 @@ class Writer:
             store.begin(built.time for built in staged if name in built.stores)
         whole = [built for built in steps if not built.staged]
         for built, error in self.cluster.completed(partial(_unstage, ledger, stores), staged) if staged else ():
-            self.summary.add_error(error) if error else whole.append(built)
+            if error:
+                self.summary.add_error(error)
+            else:
+                whole.append(built)
         self.claim.check()
         for name, store in stores.items():
             own = [built for built in whole if name in built.stores]
             markers = store.finish({built.time: built.record.science_version for built in own})
             for built in own:
-                planner.month(built.name[:7]).enter(
-                    built.owner, built.name, built.record, name, markers.revision_at(store.axis.index(built.time))
-                )
+                revision = markers.revision_at(store.axis.index(built.time))
+                planner.month(built.name[:7]).enter(built.owner, built.name, built.record, name, revision)
         self.claim.check()
         planner.save([*months, *(built.name[:7] for built in whole)])
         for built in whole:
@@ -190,44 +189,16 @@ class Writer:
             self.summary.notes.append(f"Damaged: {error}")
 
     @cached_property
+    def _tally(self) -> Tally:
+        return Tally(self.summary, self.monitor)
+
+    @cached_property
     def _windows(self) -> WindowRunner:
         return WindowRunner(self.cluster)
 
     def _check_workers(self) -> None:
         """Before any marker is cleared, so that an unfit cluster leaves the stores as they were."""
         self.cluster.require(*self.settings.sources, *self.settings.ancillary, self.root.url)
-
-    def _report(self, job: WindowJob, outcome: Outcome) -> None:
-        if outcome.error:
-            self.summary.add_error(outcome.error)
-        known = {item.key for item in (*job.previous.inputs, *(job.previous.ancillary or ())) if item.rejected}
-        for item in (*outcome.record.inputs, *(outcome.record.ancillary or ())):
-            if item.rejected and item.key not in known:
-                self.summary.rejected[item.url] = item.rejected
-        name, record = f"{job.platform} {label(job.window)}", outcome.record
-        if record.kept and not outcome.error:
-            self.summary.kept[name] = record.kept
-        if set(record.lost or ()) - set(job.previous.lost or ()):
-            self.summary.lost[name] = LOST
-        if job.found is not None and job.found != job.previous.revision:
-            note = f"Ledger: the record of {label(job.window)[:7]} lacked windows, and was rebuilt from the stores"
-            self.summary.notes += [note] * (note not in self.summary.notes)
-        self._report_companions(job, outcome)
-        self._advance("Level 2", sum(self.summary.due.values()))
-
-    def _report_companions(self, job: WindowJob, outcome: Outcome) -> None:
-        """Name the new companions that no window of this run has used."""
-        known = {item.key for item in job.previous.inputs}
-        for item in outcome.record.inputs:
-            if is_companion(item.product) and item.used:
-                self._paired.add(item.url)
-                self.summary.unpaired.pop(item.url, None)
-            elif is_companion(item.product) and not (item.rejected or item.key in known or item.url in self._paired):
-                self.summary.unpaired[item.url] = IDLE_COMPANION
-
-    def _advance(self, what: str, total: int) -> None:
-        self._done[what] += 1
-        self.monitor.progress(what, self._done[what], max(total, self._done[what]))
 
 
 def _build(

@@ -43,6 +43,11 @@ def is_on_s3(seed):
     return seed % S3_EVERY == S3_EVERY - 1
 
 
+def events_of(seed):
+    """A history on S3 is slow, so it has one round of faults only."""
+    return plan(seed, rounds=1) if is_on_s3(seed) else plan(seed)
+
+
 def play(events, proxy=None):
     """The history of these events, on disk or else through the proxy, and what was wrong after it."""
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder, without_waits():
@@ -56,7 +61,7 @@ def campaign(faults, seed, start_proxy):
     for number in itertools.count(seed * SEEDS_PER_CAMPAIGN):
         if result.faults.total() >= faults:
             return result
-        history, wrong = play(plan(number), start_proxy() if is_on_s3(number) else None)
+        history, wrong = play(events_of(number), start_proxy() if is_on_s3(number) else None)
         result.histories += 1
         result.on_s3 += is_on_s3(number)
         result.faults += history.faults
@@ -87,9 +92,9 @@ def _start_s3(stack):
 
 
 def _replay(seed, shrunk, proxy):
-    history, wrong = play(plan(seed), proxy)
+    history, wrong = play(events_of(seed), proxy)
     if wrong and shrunk:
-        history, wrong = play(shrink(plan(seed), proxy), proxy)
+        history, wrong = play(shrink(events_of(seed), proxy), proxy)
     print(*history.log, *(f"WRONG: {line}" for line in wrong), sep="\n")
     return bool(wrong)
 

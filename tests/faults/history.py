@@ -95,7 +95,7 @@ def processed(*files, **changes):
         return undisturbed(source, **changes)
 
 
-def plan(seed):
+def plan(seed, rounds=ROUNDS):
     """A list of events, each a kind and a seed. A history has only some kinds, so that none always hides another."""
     chance = random.Random(seed)
 
@@ -108,7 +108,7 @@ def plan(seed):
 
     archive, damage, disturbances = ARRIVALS + some(LOSSES, 0.5), some(DAMAGE, 0.5), ["kill", *some(DISTURBANCES, 0.6)]
     kinds = ["first granule"] * chance.randint(2, 5) + draw(disturbances, 1, 3) + ["run"]
-    for _ in range(ROUNDS):
+    for _ in range(rounds):
         first, *runs = draw(disturbances, 2, 4)
         changes = draw(archive, 2, 5) + draw(damage, 1, 3)
         chance.shuffle(changes)

@@ -11,6 +11,7 @@ import zarr
 from zarr.core.buffer import default_buffer_prototype
 
 from rainlib.pipeline.products import PRODUCTS
+from rainlib.retrieval.quality import Quality
 from rainlib.store.axis import TimeAxis
 from rainlib.store.layout import AXIS_ARRAYS
 from rainlib.store.schema import NO_TIME
@@ -72,9 +73,11 @@ class Store:
         """The rows of a window of Level 2, by their times."""
         return {time: row for row, time in enumerate(self.read("scan_time", step).tolist()) if time != NO_TIME}
 
-    def scan(self, step, row, without=()):
-        names = [name for name in sorted(self.fields) if "/" not in name and name not in without]
-        return [self.read(name, step)[row].tobytes() for name in names]
+    def scan(self, step, row, without=(), flags=0):
+        """The values of a scan, with these bits added to its quality."""
+        rows = {name: self.read(name, step)[row] for name in sorted(self.fields) if "/" not in name}
+        rows["quality"] = rows["quality"] | np.uint16(flags)
+        return [values.tobytes() for name, values in rows.items() if name not in without]
 
 
 def objects_by_store(root):
@@ -230,7 +233,8 @@ def _unexplained(store, calm, step, losses):
 def _scan_faults(store, calm, step, losses):
     """Every scan is there once and in order, with the values of the undisturbed run or of a file that was lost.
 
-    A variable may be empty in a scan that no file has any more, if its own object was destroyed too.
+    A variable may be empty in a scan that no file has any more, if its own object was destroyed too. If that is
+    its position, its quality must say so.
     """
     scans, times = store.scans(step), store.read("scan_time", step)
     if sorted(scans) != times[: len(scans)].tolist() or (times[len(scans) :] != NO_TIME).any():
@@ -246,7 +250,8 @@ def _scan_faults(store, calm, step, losses):
     for time, row in scans.items():
         gone = [name for name in destroyed if time not in remade and not store.observed(name, step)[row].any()]
         values = store.scan(step, row, gone)
-        wrong += not any(time in rows and one.scan(step, rows[time], gone) == values for one, rows in origins)
+        flags = Quality.NO_LOCATION if {"lat", "lon"} & set(gone) else 0
+        wrong += not any(time in rows and one.scan(step, rows[time], gone, flags) == values for one, rows in origins)
     if wrong:
         yield f"{wrong} scans have values that they should not"
 

@@ -3,7 +3,7 @@
 import pytest
 
 from tests.faults import oracle
-from tests.faults.campaign import play
+from tests.faults.campaign import events_of, play
 from tests.faults.history import ORBITS, File, History, granule, plan, processed, run
 from tests.faults.injection import Disk, Killed, Trap, without_waits
 
@@ -17,7 +17,7 @@ def test_a_history_of_faults_loses_nothing(seed):
 
 @pytest.mark.slow
 def test_a_history_on_s3_loses_nothing(proxy):
-    history, wrong = play(plan(1_000_019), proxy)
+    history, wrong = play(events_of(1_000_019), proxy)
     assert not wrong, "\n".join(history.log)
     assert history.faults["kill"]
 

@@ -10,6 +10,7 @@ import pytest
 from rainlib.pipeline import staging
 from rainlib.pipeline.damage import verify
 from rainlib.pipeline.status import read_status
+from rainlib.retrieval.quality import NO_PIXEL, Quality
 from tests.support.commands import call
 from tests.support.faults import small_run, threaded_cluster
 from tests.support.frozen import thaw
@@ -160,6 +161,25 @@ def test_verify_finds_each_deleted_or_cut_object_and_the_next_run_mends_it(run, 
         assert run().errors == []
         assert verify(root) == [], name
         assert_same_stores(root, root.parent / "before")
+
+
+def test_a_finding_does_not_outlive_the_deleted_store_that_it_was_made_in(run, root, first):
+    (root / OBJECTS[0]).unlink()
+    assert verify(root)
+    shutil.rmtree(root / f"{TMI}.zarr")
+    assert run().errors == []
+    assert_settled(run, root)
+
+
+def test_kept_scans_that_have_lost_their_position_say_so(run, root, first):
+    (root / f"{TMI}.zarr/lat/c/0/0/0").unlink()
+    first.unlink()
+    verify(root)
+    assert list(run().lost) == [WINDOW]
+    now, before = (open_store(one, TMI)["quality"][0, :40].fillna(NO_PIXEL) for one in (root, root.parent / "before"))
+    np.testing.assert_array_equal(now[:20], before[:20].astype(int) | int(Quality.NO_LOCATION))
+    np.testing.assert_array_equal(now[20:], before[20:])
+    assert_products_as_before(root)
 
 
 def test_a_map_is_not_made_from_a_deleted_object_even_without_verify(run, source, root, first, tmp_path):
