@@ -11,8 +11,9 @@ from rainlib.retrieval.algorithm import Estimate
 from rainlib.retrieval.best.carry import View
 from rainlib.retrieval.best.first_format.network import Network, parse_networks
 from rainlib.retrieval.best.first_format.run import apply_networks
+from rainlib.retrieval.best.footprints import with_footprint_gain
 from rainlib.retrieval.best.model import FORMAT, Model, parse_model, shipped_model
-from rainlib.retrieval.best.pixels import Pixels, estimate_pixels
+from rainlib.retrieval.best.pixels import CUT_OFF_MM_H, Pixels, estimate_pixels
 from rainlib.retrieval.quality import NOT_RETRIEVED, Quality, flag
 from rainlib.retrieval.registry import ALGORITHMS, BEST_ESTIMATE_INPUTS
 from rainlib.retrieval.scene import Scene
@@ -63,10 +64,13 @@ def fitted_estimate(scene: Scene, own: Model | None = None) -> tuple[np.ndarray,
         angle = scene.swath["incidence_angle"].values.take(index)
         pixels = Pixels.observed(view, scene.tb_at(index)[view.rows], prior, angle)
         values, beyond = estimate_pixels(shipped_model(), pixels)
+        values = with_footprint_gain(values, pixels)
         if own and own.sensor in (None, scene.instrument.name):
             served, (own_values, own_beyond) = own.serves(prior), estimate_pixels(own, pixels)
+            own_values = own_values if own.sensor else with_footprint_gain(own_values, pixels)
             values, beyond = np.where(served, own_values, values), np.where(served, own_beyond, beyond)
         result[:, index] = values
+        beyond |= values[0] > CUT_OFF_MM_H
         bits[index] = flag(beyond, Quality.EXTRAPOLATED) | _cautions(view, scene.environment.surface_type.take(index))
     return result, bits.reshape(scene.shape)
 
