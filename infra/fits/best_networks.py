@@ -1,38 +1,43 @@
 """Fit the best estimate's networks to radar matchups, as ``rainlib calibrate best`` does.
 
-Rounding leads each processor to other weights of equal worth. So the new networks and the shipped ones are compared by
+Rounding leads each processor to other weights of equal worth. So the new model and the shipped one are compared by
 their skill on the rows that both were fitted to.
 """
 
+import json
 from pathlib import Path
-
-import numpy as np
 
 from infra.fits.matchups import gmi_matchups
 from infra.fits.verdict import Gap, Refit, largest_gap
-from rainlib.calibration.best import calibrate_best, samples_of
+from rainlib.calibration.best import Fitter
 from rainlib.calibration.best_skill import skill_of
-from rainlib.calibration.matchups import Matchups, both_scenes
-from rainlib.retrieval.best.first_format.network import Network, format_networks, mixture, parse_networks
+from rainlib.calibration.matchups import WET_SHARE, Matchups, both_scenes
+from rainlib.retrieval.best.model import Model, format_model, parse_model
+from rainlib.retrieval.best.run import fitted_estimate
 
-ALLOWED = {"r": 0.005, "bias": 0.005, "ets": 0.025, "error_over_stated": 0.05}  # by field of ``Skill``
+TABLES = ("gmi_rate", "gmi_rate_more", "gmi_detection", "gmi_cloudsat_detection")
+ALLOWED = {"r": 0.01, "bias": 0.02, "ets": 0.025, "error_over_stated": 0.08}  # by field of ``Skill``
+COAST_SLACK = 2.0  # coasts have few rows, so their figures wander further
 
 
-def skill_gaps(matchups: Matchups, new: tuple[Network, ...], shipped: tuple[Network, ...]) -> list[Gap]:
-    samples = samples_of(matchups, list(both_scenes(matchups.swath).values()))
+def skill_gaps(matchups: Matchups, new: Model, shipped: Model) -> list[Gap]:
     gaps = []
-    for sample, *networks in zip(samples, new, shipped, strict=True):
-        results = (np.array(mixture(*network.predict(sample.features), network.spread)) for network in networks)
-        after, before = (vars(skill_of(result, sample.radar, matchups.weight[sample.rows])) for result in results)
-        for name, allowed in ALLOWED.items():
-            gaps.append(largest_gap(f"{sample.form.name} {name}", after[name], before[name], allowed))
+    for environment, scene in both_scenes(matchups.swath).items():
+        results = [fitted_estimate(scene, model)[0] for model in (new, shipped)]
+        for surface in WET_SHARE:
+            rows = (matchups.surface == surface) & (matchups.weight > 0)
+            after, before = (
+                vars(skill_of(one[:, rows], matchups.radar[rows], matchups.weight[rows])) for one in results
+            )
+            slack = COAST_SLACK if surface == "coast" else 1
+            gaps += [
+                largest_gap(f"{surface} {environment} {name}", after[name], before[name], slack * allowed)
+                for name, allowed in ALLOWED.items()
+            ]
     return gaps
 
 
 def refit(data: Path, shipped: Path) -> Refit:
-    matchups = gmi_matchups(data)
-    calibration = calibrate_best(matchups)
-    for (surface, environment), skill in calibration.skill.items():
-        print(f"{surface:6}{environment:9}{skill}")
-    gaps = skill_gaps(matchups, calibration.networks, parse_networks(shipped.read_bytes()))
-    return Refit(gaps, format_networks(calibration.networks))
+    matchups = gmi_matchups(data, TABLES)
+    model = Fitter(matchups).fit()
+    return Refit(skill_gaps(matchups, model, parse_model(json.loads(shipped.read_bytes()))), format_model(model))

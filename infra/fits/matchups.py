@@ -4,6 +4,7 @@ Every row enters twice, with the table's environment columns and with the built-
 coefficients serves both. Rows are weighted to the real frequency of rain.
 """
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -23,9 +24,9 @@ RESULTS = ("rate", "uncertainty", "probability")
 ALLOWED_SHARE = 0.01  # by which two fits' results may differ
 
 
-def gmi_matchups(data: Path) -> Matchups:
+def gmi_matchups(data: Path, names: Sequence[str] = ("gmi_rate", "gmi_detection")) -> Matchups:
     """The tables as ``rainlib calibrate`` reads them."""
-    paths = [data / "matchups" / name for name in ("gmi_rate.csv", "gmi_detection.csv")]
+    paths = [data / "matchups" / f"{name}.csv" for name in names]
     return read_matchups(paths, get_instrument("gmi"))
 
 
