@@ -1,6 +1,7 @@
 """Choose the cloud model's ``Climate`` against radar matchups, and cross-validate that choice by day.
 
-The candidates are a grid. The one with the least squared error, over both environments, is chosen.
+The candidates are a grid, whose centre is shipped. Some candidate always fits the same rows a little better, so the
+shipped one differs only if choosing by the squared error, over both environments, does better on days left out.
 """
 
 from itertools import product
@@ -18,7 +19,7 @@ from rainlib.retrieval.gprof.ocean import retrieve_with
 from rainlib.retrieval.scene import Scene
 
 CANDIDATES = [Climate(*values) for values in product((0.25, 0.35, 0.45), (0.75, 0.9, 1.05), (1.5, 2.0, 2.5))]
-ALLOWED_EXCESS = 0.01  # of the squared error: candidates so near the best are as good as it
+ALLOWED_EXCESS = 0.01  # of the squared error: a smaller gain is not worth a change
 
 
 def retrieved(scenes: list[Scene], climate: Climate) -> np.ndarray:
@@ -43,5 +44,7 @@ def refit(data: Path, shipped: Path) -> Refit:
     for title, both in {"held out": held_out, "shipped": results[ours]}.items():
         for name, result in zip(scenes, both, strict=True):
             print(f"{title:9}{name:9}{skill_of(result, radar, weight)}")
-    print(f"On all days: {climates[totals.argmin()]}")
-    return Refit([Gap("squared error beyond the best candidate's", totals[ours] / totals.min() - 1, ALLOWED_EXCESS)])
+    gain = 1 - totals.min() / totals[ours]
+    print(f"On all days {climates[totals.argmin()]} is best, with {gain:.1%} less squared error than {Climate()}")
+    excess = totals[ours] / errors[chosen[fold], np.arange(rows.size)].sum() - 1
+    return Refit([Gap("squared error beyond that of the choice, on days left out", excess, ALLOWED_EXCESS)])

@@ -28,7 +28,8 @@ def test_shipped_conversions_are_the_models(name):
     shipped = modelled_conversion(INSTRUMENTS[name])
     for quantity, polynomial in derive_polynomials(INSTRUMENTS[name]).items():
         values = np.array(USUAL_K[quantity])
-        assert convert(values, getattr(shipped, quantity)) == pytest.approx(convert(values, polynomial), abs=0.3)
+        expected = convert(values, polynomial)
+        assert convert(values, getattr(shipped, quantity)) == pytest.approx(expected, abs=liu_conversions.ALLOWED_K)
 
 
 def test_shipped_imagers_need_no_forward_model():
