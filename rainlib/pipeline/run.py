@@ -20,6 +20,7 @@ from rainlib.pipeline.crashes import identify_files
 from rainlib.pipeline.plan import Offers, Period, Planner, hosted, months_around, offers_by_month
 from rainlib.pipeline.products import PRODUCTS, select_products
 from rainlib.pipeline.report import Monitor, Steps, Summary
+from rainlib.pipeline.strays import reject_strays
 from rainlib.pipeline.writer import Writer
 from rainlib.retrieval.registry import select_algorithms
 from rainlib.settings import Settings
@@ -85,6 +86,7 @@ class _Run:
         self.reach = max((product.whole_reach for product in self.products), default=np.timedelta64(0, "h"))
         steps = {product.name: Steps(title=product.title, unit=product.unit) for product in self.products}
         self.summary = Summary(out=self.root.url, products=steps)
+        self.recorded: list[str] = []  # the months of the ledger when the run began
         self.offers: dict[str, Offers] = {}
         self.ancillary = AncillaryCatalogue()
         self.described = Document(f"{self.root.ledger.url}/ancillary.json", AncillaryCatalogue)
@@ -93,6 +95,7 @@ class _Run:
         self.summary.dry_run = dry_run
         self.monitor.begin(self.summary)
         existing = self.root.find()
+        self.recorded = self.root.ledger.months() if existing else []
         catalogue = self.monitor.stage("catalogue", self._catalogue)
         if not (catalogue.granules or may_be_empty or (catalogue.rejected and existing)):
             raise RainlibError(self._nothing_found(catalogue))
@@ -126,6 +129,7 @@ class _Run:
         settings, period = self.settings, self.period
         mapper = partial(identify_files, self.cluster, settings.sources, self.root.ledger)
         catalogue = scan_archive(settings.sources, period.start, period.end, settings.platforms, mapper)
+        reject_strays(catalogue, self.recorded, self.root.ledger, self.cluster, settings.sources)
         self.summary.granules = len(catalogue.granules)
         self.summary.outside = catalogue.outside
         self.summary.passed_over = catalogue.passed_over
@@ -160,13 +164,12 @@ class _Run:
         It reads only, so a rerun needs no claim.
         """
         planner, due = self._planner(manifest), []
-        known = {*self.root.ledger.months(), *planner.months_stored()}
+        known = {*self.recorded, *planner.months_stored()}
         self.summary.due = {}
         for steps in self.summary.products.values():
             steps.due = 0
-        for months in _groups(
-            sorted({one for one in known if self.period.has_month(one, self.reach)} | self.offers.keys())
-        ):
+        wanted = {month for month in known if self.period.has_month(month, self.reach)} | self.offers.keys()
+        for months in _groups(sorted(wanted)):
             due += [month for month in months if self._count_due(planner, manifest, month)]
             planner.forget_months()
         return due, any(not one.step for one in planner.damage)

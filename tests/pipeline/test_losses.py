@@ -182,6 +182,22 @@ def test_kept_scans_that_have_lost_their_position_say_so(run, root, first):
     assert_products_as_before(root)
 
 
+def test_an_unreadable_file_with_a_wrong_date_neither_sets_the_origin_nor_lengthens_the_axis(run, source, root):
+    def stray(year):
+        path = write_granule(source, "trmm_tmi", f"{year}-01-01T00:10", scans=20)
+        path.write_bytes(path.read_bytes()[:5000])
+        return str(path)
+
+    granule(source, "00:10")
+    for years in ([1999, 2001, 2012], [2003, 2014]):  # in a new root, and then in one that exists
+        strays = set(map(stray, years))
+        assert run().rejected.keys() == strays
+        assert list(open_store(root, TMI)["time"].values) == [np.datetime64("2005-07-25T00")]
+        assert_settled(run, root)
+    write_granule(source, "trmm_tmi", "2005-09-01T00:10", scans=20)
+    assert run().windows == 1
+
+
 def test_a_map_is_not_made_from_a_deleted_object_even_without_verify(run, source, root, first, tmp_path):
     (root / OBJECTS[0]).unlink()
     granule(source, "02:20", "f13_ssmi", lon=-120)
