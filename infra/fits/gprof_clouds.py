@@ -1,7 +1,8 @@
 """Choose the cloud model's ``Climate`` against radar matchups, and cross-validate that choice by day.
 
 The candidates are a grid, whose centre is shipped. Some candidate always fits the same rows a little better, so the
-shipped one differs only if choosing by the squared error, over both environments, does better on days left out.
+shipped one differs only if choosing by the squared error, over both environments, raises r on days left out.
+The squared error alone is no verdict: it also falls when a candidate merely reads lower.
 """
 
 from itertools import product
@@ -17,9 +18,10 @@ from rainlib.retrieval.gprof.clouds import Climate
 from rainlib.retrieval.gprof.default import simulate_database
 from rainlib.retrieval.gprof.ocean import retrieve_with
 from rainlib.retrieval.scene import Scene
+from rainlib.validation.scores import Scores
 
 CANDIDATES = [Climate(*values) for values in product((0.25, 0.35, 0.45), (0.75, 0.9, 1.05), (1.5, 2.0, 2.5))]
-ALLOWED_EXCESS = 0.01  # of the squared error: a smaller gain is not worth a change
+ALLOWED_GAIN = 0.005  # in r: a smaller gain is not worth a change
 
 
 def retrieved(scenes: list[Scene], climate: Climate) -> np.ndarray:
@@ -46,5 +48,6 @@ def refit(data: Path, shipped: Path) -> Refit:
             print(f"{title:9}{name:9}{skill_of(result, radar, weight)}")
     gain = 1 - totals.min() / totals[ours]
     print(f"On all days {climates[totals.argmin()]} is best, with {gain:.1%} less squared error than {Climate()}")
-    excess = totals[ours] / errors[chosen[fold], np.arange(rows.size)].sum() - 1
-    return Refit([Gap("squared error beyond that of the choice, on days left out", excess, ALLOWED_EXCESS)])
+    chosen_r, shipped_r = ([Scores.of(each[0], radar, weight).r for each in both] for both in (held_out, results[ours]))
+    better = float(np.subtract(chosen_r, shipped_r).max())
+    return Refit([Gap("gain in r from choosing a candidate, on days left out", better, ALLOWED_GAIN)])

@@ -1,14 +1,16 @@
 """Sea ice, snow and desert from the brightness temperatures.
 
 Heavy rain can mimic each of them, so each test applies only where the temperature or the usual rain allows that
-surface. Where a test lacks its channels, the climatology decides. Limits without a source are ours: for imagers read
-off the GMI matchups and an AMSR2 orbit, for sounders reasoned from the same contrasts.
+surface. An imager's one lost channel has a stand-in; where a test still lacks channels, the climatology decides.
+Limits without a source are ours: for imagers read off the GMI matchups and an AMSR2 orbit, for sounders reasoned
+from the same contrasts.
 """
 
 from collections.abc import Mapping
 
 import numpy as np
 
+from rainlib.environment.stand_ins import with_stand_ins
 from rainlib.environment.surface import PURE
 
 Channels = Mapping[str, np.ndarray]
@@ -57,6 +59,7 @@ def sea_ice(tb: Channels, sea: np.ndarray, air: np.ndarray, land: np.ndarray) ->
     mild = air >= ICE_AIR_K
     edge = sea < ICE_EDGE_SEA_K
     if "19v" in tb:
+        tb = with_stand_ins(tb, "cold_sea")
         signal = (tb["37v"] - tb["19v"]) / (tb["37v"] + tb["19v"]) / (1 - np.minimum(land, 0.5))
         seen = (signal < ICE_GRADIENT) | (edge & (signal < ICE_EDGE_GRADIENT))
         mild &= ~((signal < MELTING_ICE_GRADIENT) & (air < MELTING_ICE_AIR_K))
@@ -76,6 +79,8 @@ def sea_ice(tb: Channels, sea: np.ndarray, air: np.ndarray, land: np.ndarray) ->
 
 def snow(tb: Channels, air: np.ndarray, land: np.ndarray) -> np.ndarray:
     """Where land is snowy or frozen: 22V < 264 K, and 89V < 22V < 175 K + 0.49 x 89V unless the air is very cold."""
+    if "22v" in tb:
+        tb = with_stand_ins(tb, "ground")
     low, high = (tb["22v"], tb["89v"]) if "22v" in tb else (tb["23"], tb["89"])
     cold = low < SNOW_22V_K - WATER_22V_DEFICIT_K * (1 - land)
     scatters = (high < low) & (low < SNOW_22V_LINE[0] + SNOW_22V_LINE[1] * high)
@@ -96,6 +101,7 @@ def desert(tb: Channels, usual_rain: np.ndarray) -> np.ndarray:
     usual = usual_rain < USUAL_DESERT_RAIN
     if "19v" not in tb:
         return usual & ~(tb["150"] - tb["89"] < STORM_150_MINUS_89_K) & ~(tb["89"] < STORM_89_K)
+    tb = with_stand_ins(tb, "ground")
     polarisation = tb["19v"] - tb["19h"]
     hidden = (tb["89v"] - tb["89h"] < DESERT_89_POLARISATION_K) | (tb["89v"] < STORM_89_K)
     seen = (polarisation > DESERT_19_POLARISATION_K) & (usual_rain < DESERT_RAIN)

@@ -183,3 +183,15 @@ def test_an_imager_without_a_fit_is_refused_and_every_shipped_one_has_a_fit():
     tb = dict.fromkeys(ocean.CHANNELS, 200 * one)
     with pytest.raises(UsageError, match="channels of mwri"):
         ocean.vapour_and_wind(replace(INSTRUMENTS["tmi"], name="mwri"), tb, 53 * one, 300 * one, 50 * one, 6 * one)
+
+
+@pytest.mark.parametrize("instrument", ["amsre", "amsr2"])
+@pytest.mark.parametrize("lost", ["10h", "19v", "19h", "22v", "37v", "37h"])
+def test_one_lost_channel_keeps_sea_ice_vapour_and_wind(data, instrument, lost):
+    table = pd.read_csv(data / "matchups" / f"{instrument}_polar.csv")
+    whole, found = (environment_of(each, instrument) for each in (table, table.drop(columns=f"tb_{lost}")))
+    ice, sea = (whole.surface_type == SurfaceType.SEA_ICE), (whole.surface_type == SurfaceType.OCEAN)
+    assert (found.surface_type[ice & (table.charted_ice == 1)] == SurfaceType.SEA_ICE).all()
+    assert (found.surface_type[sea] == SurfaceType.OCEAN).all()
+    assert rms((found.water_vapour - whole.water_vapour)[sea]) < (3.5 if lost == "22v" else 2)
+    assert rms((found.wind_speed - whole.wind_speed)[sea]) < 2.2

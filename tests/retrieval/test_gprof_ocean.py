@@ -105,7 +105,7 @@ def test_unlike_and_incomplete_pixels_are_flagged():
     swath = simulated("amsre", weather.Scene(rain=5))[0].isel(scan=[0, 0, 0, 0]).copy(deep=True)
     tb, place = swath["tb"].values[:, 0], get_instrument("amsre").channel_names.index
     tb[1, place("19h")] = tb[1, place("19v")] - 110  # more polarised than a clear sky, under an opaque 37 GHz
-    tb[2, place("37h")] = tb[3, place("89v")] = np.nan
+    tb[2, place("37h")] = tb[2, place("19v")] = tb[3, place("89v")] = np.nan
     found = gprof(swath)
     assert found.quality[:, 0].tolist() == [0, Quality.NO_MATCH, Quality.MISSING_CHANNELS, Quality.EMISSION_ONLY]
     for values in (found.rate, found.uncertainty, found.probability, *found.extras.values()):

@@ -118,7 +118,7 @@ def test_missing_channels():
     whole, low = (gsmap(swath_of(tb)) for tb in (RAINING_SEA, without(RAINING_SEA, "89v", "89h", "10v")))
     assert low.quality.item() == Quality.EMISSION_ONLY
     assert low.rain_rate.item() == pytest.approx(whole.rain_rate.item(), rel=0.4)
-    for swath in (swath_of(without(RAINING_SEA, "19h")), swath_of(without(STORM_LAND, "89v"), AMAZON)):
+    for swath in (swath_of(without(RAINING_SEA, "19h", "37v")), swath_of(without(STORM_LAND, "89v", "89h"), AMAZON)):
         result = gsmap(swath)
         assert np.isnan(result.rain_rate.item())
         assert result.quality.item() == Quality.MISSING_CHANNELS

@@ -48,8 +48,17 @@ def test_without_a_companion_scattering_is_flagged_and_less_sure(dead):
 
 
 @pytest.mark.parametrize("dead", ["89", "150"])
-def test_nothing_is_retrieved_without_a_scattering_channel(dead):
-    values, flags = pixel(without(STORM, dead))
+def test_without_a_scattering_channel_emission_serves_the_ocean_and_is_less_sure(dead):
+    (whole, _), (alone, flags) = pixel(WARM_RAIN), pixel(without(WARM_RAIN, dead))
+    assert flags == Quality.EMISSION_ONLY
+    assert alone.rate == pytest.approx(whole.rate, rel=0.3)
+    assert alone.uncertainty > whole.uncertainty
+    assert pixel(without(CLEAR_SEA, dead))[0].rate == 0
+
+
+@pytest.mark.parametrize(("dead", "place"), [(["89"], AMAZON), (["150"], AMAZON), (["150", "31"], PACIFIC)])
+def test_nothing_is_retrieved_without_scattering_or_emission(dead, place):
+    values, flags = pixel(without(STORM, *dead), place)
     assert values.isna().all()
     assert flags == Quality.MISSING_CHANNELS
 

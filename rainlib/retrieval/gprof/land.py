@@ -56,18 +56,18 @@ def shipped_fit() -> Fit:
     return Fit(**json.loads(files("rainlib.retrieval.gprof").joinpath("land.json").read_text(encoding="utf-8")))
 
 
-def run(scene: Scene) -> Estimate:
-    """The rain of an imager's scene off the ocean, by the relation that the settings name. NaN elsewhere."""
-    return estimate(scene, scene.settings.gprof.land_relation, shipped_fit())
+def run(scene: Scene, blind: np.ndarray | None = None) -> Estimate:
+    """The rain of an imager's scene off the ocean, by the relation that the settings name. NaN where ``blind``."""
+    return estimate(scene, scene.settings.gprof.land_relation, shipped_fit(), blind)
 
 
-def estimate(scene: Scene, relation: str, fit: Fit) -> Estimate:
+def estimate(scene: Scene, relation: str, fit: Fit, blind: np.ndarray | None = None) -> Estimate:
     """As ``run``, with the relation and the coefficients given."""
     rate, convective, probability = (np.full(scene.shape, np.nan, np.float32) for _ in range(3))
     gaps, quality = np.zeros(scene.shape, bool), np.zeros(scene.shape, np.uint16)
     for surface, types in SURFACES.items():
         mask = scene.over(*types)
-        everywhere = np.flatnonzero(mask)
+        everywhere = np.flatnonzero(mask if blind is None else mask & ~blind)
         for start in range(0, everywhere.size, BLOCK_PIXELS):
             at, pixels = gather(scene, everywhere[start : start + BLOCK_PIXELS])
             rain = pixel_rain(pixels, surface, relation, fit)

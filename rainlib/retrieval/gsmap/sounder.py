@@ -22,7 +22,7 @@ PROBIT_SLOPE = 1.7  # makes the logistic curve match the normal distribution
 ONSET_ODDS = -1.0  # log odds of rain at the onset: most pixels are dry
 UNSEEN_MM_H = 0.1  # rms of the rain that leaves no signal
 UNMODELLED_MM_H = 1.5  # scatter of a raining pixel that no column of the tables explains
-ALONE_WIDENING = 1.3  # of the uncertainty, where only strong scattering can be trusted
+ALONE_WIDENING = 1.3  # of the uncertainty, where scattering or emission stands alone
 MOSTLY_SEA = 0.5  # a share of land
 
 
@@ -45,8 +45,9 @@ Result = tuple[np.ndarray, np.ndarray, np.ndarray]  # rate, uncertainty, probabi
 def run(scene: Scene) -> Estimate:
     """A sounder's rain rate with its uncertainty and probability. The 183 GHz channels are not used."""
     result = np.full((3, *scene.shape), np.nan, np.float32)
-    present = np.isfinite(scene.tb("89") + scene.tb("150") + scene.swath["incidence_angle"].values)
-    sea = present & scene.over(SurfaceType.OCEAN)
+    angle = scene.swath["incidence_angle"].values
+    present, emits = (np.isfinite(scene.tb(a) + scene.tb(b) + angle) for a, b in (("89", "150"), ("23", "31")))
+    sea = (present | emits) & scene.over(SurfaceType.OCEAN)
     offshore = _offshore(scene, present & scene.over(SurfaceType.COAST))
     ground = present & ~offshore & scene.over(*GROUND, *SHORE)
     if sea.any():
@@ -55,9 +56,13 @@ def run(scene: Scene) -> Estimate:
         if mask.any():
             readings = read_tables(scene, mask, at_sea)
             result[:, mask] = scaled(readings.scattering, readings.scattering_error, scaling)
-    alone = (sea & np.isnan(scene.tb("23") + scene.tb("31"))) | offshore | (ground & ~scene.over(SurfaceType.LAND))
-    result[1][alone] *= ALONE_WIDENING
-    quality = flag((scene.screened == 0) & ~present, Quality.MISSING_CHANNELS) | flag(alone, Quality.SCATTERING_ONLY)
+    alone = (sea & ~emits) | offshore | (ground & ~scene.over(SurfaceType.LAND))
+    result[1][alone | (sea & ~present)] *= ALONE_WIDENING
+    quality = (
+        flag((scene.screened == 0) & ~present & ~sea, Quality.MISSING_CHANNELS)
+        | flag(alone, Quality.SCATTERING_ONLY)
+        | flag(sea & ~present, Quality.EMISSION_ONLY)
+    )
     return Estimate(result[0], result[1], result[2], quality)
 
 
@@ -86,6 +91,7 @@ def over_sea(readings: Readings, emission: Scaling, scattering: Scaling) -> Resu
     warm = scaled(readings.emission, readings.emission_error, emission)
     weight = cold[0] / (cold[0] + HALF_BLEND_MM_H)
     rate, uncertainty, probability = (
-        np.where(np.isnan(low), high, low + weight * (high - low)) for low, high in zip(warm, cold, strict=True)
+        np.select([np.isnan(low), np.isnan(high)], [high, low], low + weight * (high - low))
+        for low, high in zip(warm, cold, strict=True)
     )
     return rate, uncertainty, probability

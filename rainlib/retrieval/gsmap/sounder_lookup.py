@@ -13,7 +13,7 @@ from rainlib.retrieval.scene import Scene
 
 @dataclass(frozen=True)
 class Readings:
-    """What the tables say of some pixels, in mm/h. Rates are signed; emission is NaN where there is none to read."""
+    """What the tables say of some pixels, in mm/h. Rates are signed; each is NaN without its channels."""
 
     scattering: np.ndarray
     scattering_error: np.ndarray
@@ -22,7 +22,7 @@ class Readings:
 
 
 def read_tables(scene: Scene, mask: np.ndarray, sea: bool) -> Readings:
-    """The readings of the pixels under a mask, which must have 89 and 150 GHz and an incidence angle."""
+    """The readings of the pixels under a mask, which must have an incidence angle."""
     table = tables.sounder_tables(scene.instrument, sea, profiles_of(scene.settings.gsmap))
     air_k = scene.environment.air_temperature[mask]
     air, angle = (
