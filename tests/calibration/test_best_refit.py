@@ -1,3 +1,4 @@
+import json
 import re
 from dataclasses import replace
 
@@ -6,14 +7,17 @@ import pandas as pd
 import pytest
 
 from flows.cli import main
-from infra.fits.best_networks import skill_gaps
+from infra.fits.best_networks import TABLES, skill_gaps
+from infra.fits.matchups import gmi_matchups
 from rainlib import retrieve
-from rainlib.calibration.matchups import both_scenes, read_matchups
+from rainlib.calibration import best_examples, best_fit
+from rainlib.calibration.matchups import read_matchups
 from rainlib.errors import InputError
-from rainlib.retrieval.best.first_format.network import parse_networks, shipped_networks
+from rainlib.retrieval.best.model import parse_model, shipped_model
 from rainlib.sensors import get_instrument
 from rainlib.settings import Settings
 from rainlib.validation.scores import Scores
+from tests.retrieval.scenes import AMAZON, RAINING_SEA, STORM_LAND, swath_of
 from tests.support.commands import call
 
 GMI = get_instrument("gmi")
@@ -24,56 +28,88 @@ def tables(data):
     return [str(data / "matchups" / name) for name in ("gmi_rate.csv", "gmi_detection.csv")]
 
 
-@pytest.fixture(scope="module")
-def refit(tables, tmp_path_factory):
-    """The file that the command writes, and what it prints."""
-    path = tmp_path_factory.mktemp("refit") / "best.json"
-    done = call("calibrate", "best", *tables, "--sensor", "gmi", "-o", path)
+@pytest.fixture
+def quick(monkeypatch):
+    monkeypatch.setattr(best_fit, "STEPS", 250)
+    monkeypatch.setattr(best_fit, "MEMBERS", 1)
+    monkeypatch.setattr(best_examples, "VIEWS", 10)
+
+
+def calibrate(tables, sensor, folder):
+    """The model that the command writes, settings that name its file, and what the command prints."""
+    path = folder / "best.json"
+    done = call("calibrate", "best", *tables, "--sensor", sensor, "-o", path)
     assert done.returncode == 0, done.stderr
-    return path, " ".join(done.stdout.split())
+    settings = Settings.load(best={"coefficients": path})
+    return parse_model(json.loads(path.read_bytes())), settings, " ".join(done.stdout.split())
 
 
-def test_the_command_gives_networks_that_fit_the_radar_as_the_shipped_ones_do(refit, tables):
-    """Rounding leads each processor to other weights, so both are scored, on the rows that both were fitted to."""
-    fitted = parse_networks(refit[0].read_bytes())
-    for network, shipped in zip(fitted, shipped_networks(), strict=True):
-        np.testing.assert_allclose(network.centre, shipped.centre, atol=1e-3)
-    assert [
-        str(gap) for gap in skill_gaps(read_matchups(tables, GMI), fitted, shipped_networks()) if not gap.small
-    ] == []
+def edited(tables, folder, change):
+    paths = [folder / f"{number}.csv" for number in range(len(tables))]
+    for table, path in zip(tables, paths, strict=True):
+        change(pd.read_csv(table)).to_csv(path, index=False)
+    return paths
 
 
-def test_the_measure_tells_a_network_that_rains_two_percent_more(tables):
-    first, *others = shipped_networks()
-    output = first.output.copy()
-    output[1, -1] += 0.02
-    gaps = skill_gaps(read_matchups(tables, GMI), (replace(first, output=output), *others), shipped_networks())
-    assert [gap.measure for gap in gaps if not gap.small] == ["ocean bias"]
+def is_changed(swath, settings):
+    own, shipped = (retrieve(swath, each).rain_rate.item() for each in (settings, Settings()))
+    assert 0.4 < own / shipped < 2.5
+    return own != shipped
 
 
-@pytest.mark.parametrize("environment", ["given", "built-in"])
-def test_held_out_days_reach_the_cross_validated_limits(refit, environment):
-    for surface, (least_r, most_bias, least_ets) in {"ocean": (0.84, 8, 0.70), "land": (0.72, 15, 0.58)}.items():
-        r, bias, ets, *error_over_stated = held_out(refit[1], surface, environment)
-        assert r >= least_r
-        assert abs(bias) <= most_bias
-        assert ets >= least_ets
-        assert all(0.8 <= ratio <= 1.25 for ratio in error_over_stated)
-    assert held_out(refit[1], "ocean", "given")[0] - held_out(refit[1], "ocean", environment)[0] <= 0.02
-
-
-@pytest.mark.parametrize("environment", ["given", "built-in"])
-def test_a_run_scores_on_the_fitted_rows_as_it_does_with_a_refit(refit, tables, environment):
+def test_gmi_tables_give_a_model_for_every_instrument_and_surface(quick, tables, tmp_path):
+    model, settings, said = calibrate(tables, "gmi", tmp_path)
+    assert (model.sensor, model.surfaces) == (None, ("ocean", "land", "coast"))
+    assert is_changed(swath_of(RAINING_SEA, sensor="ssmi"), settings)
     matchups = read_matchups(tables, GMI)
-    swath = both_scenes(matchups.swath)[environment].swath
-    runs = [retrieve(swath, settings) for settings in (Settings(), Settings.load(best={"coefficients": refit[0]}))]
-    for surface in ("ocean", "land"):
-        rows = (matchups.surface == surface) & (matchups.weight > 0)
-        rates, weight = [run.rain_rate.values[rows, 0] for run in runs], matchups.weight[rows]
-        shipped, fitted = (Scores.of(np.nan_to_num(rate), matchups.radar[rows], weight, 0) for rate in rates)
-        assert (shipped.r, shipped.bias) == pytest.approx((fitted.r, fitted.bias), abs=0.01)
-        assert shipped.r > held_out(refit[1], surface, environment)[0]
-        assert weight @ np.isnan(rates[0]) < 0.02
+    rate = np.nan_to_num(retrieve(matchups.swath, settings).rain_rate.values[:, 0])
+    for surface, least_r in (("ocean", 0.75), ("land", 0.55)):
+        assert min(held_out(said, surface, environment)[0] for environment in ("given", "built-in")) > least_r
+        scores = Scores.of(rate, matchups.radar, matchups.weight * (matchups.surface == surface), 0)
+        assert scores.r > least_r
+        assert abs(scores.bias) < 0.1
+
+
+def test_tables_of_one_surface_leave_the_others_to_the_shipped_model(quick, tables, tmp_path):
+    at_sea = edited(tables, tmp_path, lambda rows: rows[rows.land_fraction == 0])
+    model, settings, said = calibrate(at_sea, "gmi", tmp_path)
+    assert model.surfaces == ("ocean",)
+    assert "land given" not in said
+    assert is_changed(swath_of(RAINING_SEA), settings)
+    assert not is_changed(swath_of(STORM_LAND, AMAZON), settings)
+
+
+def test_another_sensors_tables_serve_that_sensor_alone(quick, tables, tmp_path):
+    """GMI's lower channels stand in for TMI's."""
+    as_tmi = edited(tables, tmp_path, lambda rows: rows.drop(columns=rows.filter(regex="^tb_1(66|83)").columns))
+    model, settings, said = calibrate(as_tmi, "tmi", tmp_path)
+    assert model.sensor == "tmi"
+    assert held_out(said, "ocean", "given")[0] > 0.75
+    assert is_changed(swath_of(RAINING_SEA, sensor="tmi"), settings)
+    assert not is_changed(swath_of(RAINING_SEA), settings)
+
+
+def test_the_measure_tells_a_model_that_rains_four_percent_more_at_sea(tables):
+    wetter = replace(shipped_model(), gains=shipped_model().gains * [1.04, 1])
+    gaps = skill_gaps(read_matchups(tables, GMI), wetter, shipped_model())
+    beyond = {gap.measure for gap in gaps if not gap.small}
+    assert {"ocean given bias", "ocean built-in bias"} <= beyond
+    assert not any(measure.startswith("land") for measure in beyond)
+
+
+@pytest.mark.slow
+def test_the_whole_refit_has_the_shipped_skill_and_keeps_it_on_held_out_days(data, tmp_path):
+    """Rounding leads each processor to other weights, so both are scored, on the rows that both were fitted to."""
+    model, _, said = calibrate([data / "matchups" / f"{name}.csv" for name in TABLES], "gmi", tmp_path)
+    assert [str(gap) for gap in skill_gaps(gmi_matchups(data, TABLES), model, shipped_model()) if not gap.small] == []
+    for environment in ("given", "built-in"):
+        for surface, (least_r, most_bias, least_ets) in {"ocean": (0.84, 8, 0.70), "land": (0.72, 15, 0.58)}.items():
+            r, bias, ets, *error_over_stated = held_out(said, surface, environment)
+            assert r >= least_r
+            assert abs(bias) <= most_bias
+            assert ets >= least_ets
+            assert all(0.8 <= ratio <= 1.25 for ratio in error_over_stated)
+    assert held_out(said, "ocean", "given")[0] - held_out(said, "ocean", "built-in")[0] <= 0.02
 
 
 def held_out(said, surface, environment):

@@ -14,6 +14,7 @@ CLEAR_SEA = _channels(172, 92, 204, 138, 236, 219, 156, 272, 243)
 RAINING_SEA = _channels(195, 130, 250, 228, 264, 258, 248, 240, 235)
 CLEAR_LAND = _channels(285, 282, 286, 284, 287, 285, 283, 287, 286)
 STORM_LAND = _channels(283, 280, 280, 278, 277, 262, 260, 220, 218)
+CORE = _channels(275, 270, 262, 258, 255, 215, 212, 150, 146)  # of deep convection over tropical land
 SAND = _channels(298, 250, 296, 260, 294, 290, 264, 281, 268)
 
 PACIFIC, AMAZON, SAHARA = (5.0, -150.0), (-5.0, -65.0), (23.0, 10.0)

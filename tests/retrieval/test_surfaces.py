@@ -33,10 +33,10 @@ def test_clear_is_dry_and_rain_is_wet(sensor, place, clear, raining):
     assert 0 < dry["rain_rate_uncertainty"] < 0.4 < wet["rain_rate_uncertainty"] < wet["rain_rate"]
 
 
-@pytest.mark.parametrize("lost", [("89v",), ("89v", "89h")])
-def test_ocean_without_89_is_retrieved_from_emission(lost):
+@pytest.mark.parametrize(("lost", "quality"), [(("89v",), 0), (("89v", "89h"), Quality.EMISSION_ONLY)])
+def test_ocean_without_89_is_retrieved_from_emission(lost, quality):
     dry, wet = pixel(without(CLEAR_SEA, *lost)), pixel(without(RAINING_SEA, *lost))
-    assert dry["quality"] == wet["quality"] == Quality.EMISSION_ONLY
+    assert dry["quality"] == wet["quality"] == quality
     assert dry["rain_rate"] == 0
     assert wet["rain_rate"] == pytest.approx(pixel(RAINING_SEA)["rain_rate"], rel=0.4)
 
@@ -79,8 +79,8 @@ def test_a_sounder_without_its_algorithms_says_so():
 @pytest.mark.parametrize(
     ("tb", "options", "reason"),
     [
-        (without(RAINING_SEA, "19h"), {}, Quality.MISSING_CHANNELS),
-        (without(STORM_LAND, "89v"), {"place": scenes.AMAZON}, Quality.MISSING_CHANNELS),
+        ({"19v": 250}, {}, Quality.MISSING_CHANNELS),
+        (without(STORM_LAND, "89v", "89h"), {"place": scenes.AMAZON}, Quality.MISSING_CHANNELS),
         ({}, {}, Quality.MISSING_CHANNELS),
         (RAINING_SEA, {"sea_ice_fraction": 0.8}, Quality.SEA_ICE),
         (dict.fromkeys(CLEAR_LAND, 190), {"place": (-80.0, 90.0)}, Quality.SNOW),
