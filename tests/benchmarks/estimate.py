@@ -47,7 +47,7 @@ def level2(rows, instrument, model):
     fields = {name: rows[[name]].to_numpy() for name in names if name in rows}
     swath = make_swath(instrument, tb=tb, scan_time=times_of(rows), table=True, **fields)
     rate, uncertainty, _ = fitted_estimate(Scene(swath, Settings()), model)[0]
-    return pd.DataFrame({"rain_rate": rate, "rain_rate_uncertainty": uncertainty}, rows.index, float)
+    return pd.DataFrame({"rain_rate": rate, "rain_rate_uncertainty": uncertainty}, rows.index, dtype=float)
 
 
 def held_out(days, models, built_in, sensor, *tables):
