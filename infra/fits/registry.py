@@ -48,8 +48,9 @@ FITS = {
     "best_footprints": Fit(best_footprints.refit, PACKAGE / "retrieval/best/footprints.json"),
 }
 
-# Data files that hold published values, and so have no fit.
+# Data files that have no fit: published values, and those of a released format, which must give what it gave.
 PUBLISHED = {
+    PACKAGE / "retrieval/best/first_format/footprints.json",
     PACKAGE / "forward/oxygen_lines.csv",
     PACKAGE / "forward/vapour_lines.csv",
     PACKAGE / "sensors/instruments.toml",

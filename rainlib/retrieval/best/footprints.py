@@ -13,9 +13,12 @@ import numpy as np
 from rainlib.retrieval.best.carry import View
 from rainlib.retrieval.best.model import SLANT_DEG
 from rainlib.retrieval.best.pixels import Pixels
+from rainlib.retrieval.common.lookup import ramp
 from rainlib.sensors import Instrument, get_instrument
 
 TERMS = ("constant", "rate", "warmth", "slant", "slant squared")
+IMAGER_TERMS = 3  # an imager has one angle
+FILLED_MM_H = (6.0, 22.0)  # rain that reads so heavy fills an imager's footprint, so over the sea its gain fades to 1
 RATES_MM_H, USUAL_MM_H = (0.3, 10.0), 2.0  # outside these the gain is level
 AIR_K, USUAL_AIR_K, AIR_UNIT_K = (278.0, 300.0), 293.0, 10.0
 LARGEST_ANGLE_DEG = 65.0
@@ -42,6 +45,8 @@ def gain(
     warmth = (np.clip(air_k, *AIR_K) - USUAL_AIR_K) / AIR_UNIT_K
     slant = (np.minimum(incidence_deg, LARGEST_ANGLE_DEG) / SLANT_DEG) ** 2 - 1
     sea, land = c @ np.array([np.ones_like(size), size, warmth, slant, slant * slant][: c.shape[1]])
+    if c.shape[1] == IMAGER_TERMS:
+        sea *= 1 - ramp(rate_mm_h, FILLED_MM_H)
     return np.exp(sea + land_fraction * (land - sea))
 
 
