@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rainlib.calibration.best_examples import draw_examples, pixels_of
+from rainlib.calibration.best_examples import SLEET_K, draw_examples, pixels_of, scene_kinds
 from rainlib.calibration.best_fit import fit_model
 from rainlib.calibration.best_skill import Skill, skill_of
 from rainlib.calibration.matchups import FOLDS, LEAST_ROWS, WET_SHARE, Matchups, both_scenes
 from rainlib.errors import UsageError
 from rainlib.retrieval.best.carry import GMI_VIEW, View
-from rainlib.retrieval.best.model import SLANT_DEG, Model
+from rainlib.retrieval.best.model import SLANT_DEG, SURFACES, Model
 from rainlib.retrieval.best.pixels import Pixels, estimate_pixels
 from rainlib.retrieval.best.run import FEWEST_CHANNELS, fitted_estimate
 from rainlib.sensors import get_instrument
@@ -33,23 +33,26 @@ class Fitter:
         self.matchups = matchups
         self._environments = [pixels_of(matchups, given) for given in (True, False)]
         view = self._environments[0].view
-        usable = (matchups.weight > 0) & np.isfinite(self._environments[0].departures).all(axis=0)
-        self._surfaces = tuple(
-            name for name in WET_SHARE if matchups.enough(np.flatnonzero(usable & (matchups.surface == name)))
-        )
+        whole = np.isfinite(self._environments[0].departures).all(axis=0)
+        kinds = scene_kinds(matchups, self._environments[0].prior)
+        kinds = np.where(~np.isin(kinds, ["", *WET_SHARE]), "cold", kinds)
+        has_snow = (kinds == "cold") & (self._environments[0].prior.air_temperature < SLEET_K)
+        rows = {name: whole & (has_snow if name == "cold" else kinds == name) for name in SURFACES}
+        self._surfaces = tuple(name for name in SURFACES if matchups.enough(np.flatnonzero(rows[name])))
         if not self._surfaces or len(view.channels) < FEWEST_CHANNELS:
             raise UsageError(
                 f"too few matchups: with a fifth of the days left out, ocean, land or coast must keep {LEAST_ROWS} "
                 f"raining and {LEAST_ROWS} dry rows that have the table's channels"
             )
-        self._usable = usable & np.isin(matchups.surface, self._surfaces)
+        self._usable = whole & np.isin(kinds, self._surfaces)
         self._sensor = None if view == GMI_VIEW else view.instrument.name
         self._examples, self._pairs = draw_examples(matchups, self._environments, self._usable)
 
     def fit(self, without_fold: int = -1) -> Model:
         rows = self._usable & (self.matchups.fold != without_fold)
         model = replace(fit_model(self._examples, self._pairs, rows), sensor=self._sensor, surfaces=self._surfaces)
-        index, own = np.flatnonzero(rows), [pixels.take(np.flatnonzero(rows)) for pixels in self._environments]
+        index = np.flatnonzero(rows & (self.matchups.weight > 0))
+        own = [pixels.take(index) for pixels in self._environments]
         views = [own] * 3
         if self._sensor is None:
             angles = (np.full(index.size, angle, np.float32) for angle in (0, SLANT_DEG))
@@ -79,7 +82,7 @@ def calibrate_best(matchups: Matchups) -> Calibration:
     held_out = [fitter.fit(number) for number in range(FOLDS)]
     for name, scene in both_scenes(matchups.swath).items():
         result = np.choose(fold, [fitted_estimate(scene, model)[0] for model in held_out])
-        for surface in held_out[0].surfaces:
+        for surface in WET_SHARE.keys() & held_out[0].surfaces:
             rows = (matchups.surface == surface) & (matchups.weight > 0)
             skill[surface, name] = skill_of(result[:, rows], matchups.radar[rows], matchups.weight[rows])
     return Calibration(fitter.fit(), dict(sorted(skill.items(), reverse=True)))

@@ -11,17 +11,27 @@ import numpy as np
 from scipy.special import logit
 
 from rainlib.calibration.best_storms import KINDS, storm_departures
-from rainlib.calibration.matchups import WET_SHARE, Matchups, without_environment
+from rainlib.calibration.matchups import COLDEST_K, WET_SHARE, Matchups, without_environment
 from rainlib.environment import estimate_environment
-from rainlib.environment.prior import Prior, prior_at
+from rainlib.environment.prior import FREEZING_SEA_K, Prior, prior_at
 from rainlib.retrieval.best.carry import GMI_VIEW, View, carry
 from rainlib.retrieval.best.pixels import CUT_OFF_MM_H, Pixels
 from rainlib.retrieval.common.expected_sky import expected_tb
 from rainlib.sensors import get_instrument
 from rainlib.swath import instrument_of
 
-VIEWS, ROWS, STORMS, PAIRS = 200, 2400, 4, 200  # views drawn, and examples of each kind for a view
-SURFACE_SHARE = {"ocean": 0.5, "land": 0.3, "coast": 0.2}  # of the examples
+VIEWS, ROWS, STORMS, PAIRS = 240, 3000, 4, 160  # views drawn, and examples of each kind for a view
+# Of each kind of scene: its share of the examples, the real frequency of precipitation, and the weight of its rates.
+# That of snow makes CloudSat's rows give the climate's mean; see docs/algorithms/snow.md.
+KINDS_OF_SCENE = {
+    "ocean": (0.33, WET_SHARE["ocean"], 1.0),
+    "land": (0.2, WET_SHARE["land"], 1.0),
+    "coast": (0.13, WET_SHARE["coast"], 1.0),
+    "sleet": (0.07, 0.2, 2.0),
+    "snow at sea": (0.08, 0.25, 8.0),
+    "snow": (0.19, 0.1, 8.0),
+}
+SLEET_K = 274.0  # cold scenes above it have rain as well as snow
 DRAWN_WET_SHARE = 0.5
 INSTRUMENT_SHARE = {"gmi": 9, "amsre": 1, "amsr2": 1, "tmi": 1, "ssmi": 1, "ssmis": 1, "atms": 3, "mhs": 2, "amsub": 1}
 LOSS_SHARE = 0.4  # of the views, which lack a channel or a band
@@ -52,6 +62,7 @@ class Examples(NamedTuple):
     row: np.ndarray  # of the matchup that it was made from
     rate: np.ndarray  # mm/h
     offset: np.ndarray  # the log odds of rain among the examples of its surface, less the real ones
+    rate_weight: np.ndarray
     is_real: np.ndarray  # false for a storm
 
 
@@ -63,16 +74,25 @@ class Pairs(NamedTuple):
     row: np.ndarray
 
 
+def scene_kinds(matchups: Matchups, prior: Prior) -> np.ndarray:
+    """Each row's key of ``KINDS_OF_SCENE``."""
+    air = prior.air_temperature
+    open_sea = (prior.land_fraction < 0.5) & (prior.skin_temperature > FREEZING_SEA_K)
+    kinds = {"sleet": air >= SLEET_K, "snow at sea": open_sea, "snow": air < SLEET_K}
+    cold = np.select(list(kinds.values()), list(kinds), "")
+    return np.where(matchups.weight > 0, matchups.surface, np.where(air < COLDEST_K, cold, ""))
+
+
 def draw_examples(matchups: Matchups, environments: list[Pixels], usable: np.ndarray) -> tuple[Examples, Pairs]:
     """From the ``usable`` rows. Only GMI's whole view can stand for other instruments."""
     random, wet = np.random.default_rng(0), matchups.radar > 0
-    surface = np.select([matchups.surface == name for name in WET_SHARE], range(len(WET_SHARE)))
-    chance, offset = np.zeros(wet.size), np.zeros(wet.size, np.float32)
-    for number, (name, real_share) in enumerate(WET_SHARE.items()):
-        offset[surface == number] = logit(DRAWN_WET_SHARE) - logit(real_share)
-        for kind, share in ((wet, DRAWN_WET_SHARE), (~wet, 1 - DRAWN_WET_SHARE)):
-            rows = usable & kind & (surface == number)
-            chance[rows] = SURFACE_SHARE[name] * share / max(rows.sum(), 1)
+    kinds = scene_kinds(matchups, environments[0].prior)
+    chance, (offset, weight) = np.zeros(wet.size), np.zeros((2, wet.size), np.float32)
+    for name, (share, real_wet_share, rate_weight) in KINDS_OF_SCENE.items():
+        offset[kinds == name], weight[kinds == name] = logit(DRAWN_WET_SHARE) - logit(real_wet_share), rate_weight
+        sides = [usable & side & (kinds == name) for side in (wet, ~wet)]
+        for rows, part in zip(sides, (DRAWN_WET_SHARE, 1 - DRAWN_WET_SHARE), strict=True):
+            chance[rows] = share * part / rows.sum() if all(map(np.any, sides)) else 0
     stormy = chance * np.sqrt(matchups.radar) * (environments[0].prior.air_temperature > WARM_K)
     examples, pairs = [], []
     for number in range(VIEWS):
@@ -86,7 +106,7 @@ def draw_examples(matchups: Matchups, environments: list[Pixels], usable: np.nda
         scenes = np.hstack([_with_made_coasts(pixels, rows, usable & ~wet, random), *storms])
         rate, rows = np.r_[matchups.radar[rows], heavy].astype(np.float32), np.r_[rows, seeds]
         [inputs] = _see(scenes[None], pixels.take(rows), view, random)
-        examples.append((inputs, rows, rate, offset[rows], np.arange(rows.size) < ROWS))
+        examples.append((inputs, rows, rate, offset[rows], weight[rows], np.arange(rows.size) < ROWS))
         stages = _stages(pixels.take(paired), matchups.radar[paired], random)
         pairs.append((*_see(stages, pixels.take(paired), view, random), paired))
     joined = ([np.concatenate(arrays, axis=-1) for arrays in zip(*parts, strict=True)] for parts in (examples, pairs))

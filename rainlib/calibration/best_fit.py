@@ -4,11 +4,11 @@ import numpy as np
 from scipy.special import expit
 
 from rainlib.calibration.best_examples import Examples, Pairs
-from rainlib.retrieval.best.model import FEATURES, LOG_LIMIT, OUTPUTS, SIGNALS, VARIANCE_POWER, Layers, Model, evaluate
+from rainlib.retrieval.best.model import FEATURES, LOG_LIMIT, OUTPUTS, VARIANCE_POWER, WATCHED, Layers, Model, evaluate
 
 # All ours, chosen by cross-validation on the GMI matchups.
-UNITS, MEMBERS = (40, 16), 4
-STEPS, BATCH, PAIR_BATCH = 5000, 384, 48
+UNITS, MEMBERS = (48, 20), 4
+STEPS, BATCH, PAIR_BATCH = 6000, 448, 48
 LEARNING_RATE, DECAY = 0.008, 0.08
 MOMENTS = (0.9, 0.99)
 RATE_WEIGHT = 0.8  # per mm/h: the inverse dispersion of the rate's quasi-Poisson likelihood
@@ -21,7 +21,7 @@ def fit_model(examples: Examples, pairs: Pairs, rows: np.ndarray) -> Model:
     """To the examples that were made from the matchups in the mask ``rows``."""
     chosen, paired = np.flatnonzero(rows[examples.row]), np.flatnonzero(rows[pairs.row])
     members = tuple(_fit_member(examples, pairs, chosen, paired, seed) for seed in range(MEMBERS))
-    signals = examples.inputs[: len(SIGNALS), chosen[examples.is_real[chosen]][::4]]
+    signals = examples.inputs[:WATCHED, chosen[examples.is_real[chosen]][::4]]
     return Model(members, np.ones((3, 2)), np.ones((3, 2)), np.array([signals.min(axis=1), signals.max(axis=1)]))
 
 
@@ -53,7 +53,7 @@ def _misfit(outputs: np.ndarray, examples: Examples, batch: np.ndarray) -> np.nd
     return np.array(
         [
             expit(outputs[0] + examples.offset[batch]) - wet,
-            wet * RATE_WEIGHT * (rate - truth) / np.maximum(rate / LIGHT_MM_H, 1),
+            wet * RATE_WEIGHT * examples.rate_weight[batch] * (rate - truth) / np.maximum(rate / LIGHT_MM_H, 1),
             wet * SPREAD_WEIGHT * (1 - surprise),
         ]
     )

@@ -55,6 +55,7 @@ def read_matchups(
 ) -> Matchups:
     """Read CSV tables, by path or URL, that have ``radar_rain_rate`` or ``radar_class`` besides a table's columns.
 
+    ``cloudsat_snow_rate`` and ``cloudsat_class`` count like them.
     A row of class "dry" has no rain. Other rows without a rate are left out, as are those without time or position.
     ``extra`` chooses further columns of numbers by name, among those that every table has.
     """
@@ -87,9 +88,10 @@ def _read(url: str, instrument: Instrument, settings: TableSettings | None) -> t
     name = public_url(url)
     table = read_table(storage.read_bytes(url, attempts=2), name, instrument, settings)
     classes = [column for column in ("radar_class", "cloudsat_class") if column in table.columns]
-    if "radar_rain_rate" not in table.columns and not classes:
+    rate = "cloudsat_snow_rate" if "cloudsat_snow_rate" in table.columns else "radar_rain_rate"
+    if rate not in table.columns and not classes:
         raise InputError(name, "the header has no column named radar_rain_rate or radar_class")
-    radar = table.columns.numbers("radar_rain_rate")[:, 0]
+    radar = table.columns.numbers(rate)[:, 0]
     radar[(radar < 0) | (radar >= HEAVIEST_MM_H)] = np.nan
     for column in classes:
         radar[[row for row, cell in enumerate(table.columns.text(column)) if cell.strip().lower() == "dry"]] = 0

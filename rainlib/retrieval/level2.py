@@ -30,16 +30,20 @@ def retrieve_scene(scene: Scene) -> dict[str, np.ndarray]:
         estimate = estimates[algorithm.name] = scene.shared(algorithm.run)
         arrays |= {algorithm.rate_name: estimate.rate, **estimate.extras}
     best = best_estimate(scene, estimates)
-    return arrays | {
-        "rain_rate": best.rate,
-        "rain_rate_uncertainty": best.uncertainty,
-        "rain_probability": best.probability,
-        "quality": best.quality | _ancillary_caution(scene.swath, best.rate),
-        "freezing_level": scene.environment.freezing_level,
-        "surface_type": scene.environment.surface_type,
-        "incidence_angle": scene.swath["incidence_angle"].values,
-        "calibration": _calibration(scene.swath),
-    }
+    return (
+        arrays
+        | dict(best.extras)
+        | {
+            "rain_rate": best.rate,
+            "rain_rate_uncertainty": best.uncertainty,
+            "rain_probability": best.probability,
+            "quality": best.quality | _ancillary_caution(scene.swath, best.extras["precipitation_rate"]),
+            "freezing_level": scene.environment.freezing_level,
+            "surface_type": scene.environment.surface_type,
+            "incidence_angle": scene.swath["incidence_angle"].values,
+            "calibration": _calibration(scene.swath),
+        }
+    )
 
 
 def _calibration(swath: xr.Dataset) -> np.ndarray:

@@ -22,6 +22,7 @@ class Quality(IntFlag):
     SATURATED = 1 << 11  # every emission channel is saturated: the rate is a lower bound
     NO_ANCILLARY = 1 << 12  # ancillary input was asked for and does not cover the pixel
     EXTRAPOLATED = 1 << 13  # heavier than the matchups of the best estimate, or unlike them all
+    BLIND_TO_SNOW = 1 << 14  # frozen surface without 150-183 GHz: precipitation is mostly what the environment suggests
 
 
 NOT_RETRIEVED = Quality(sum(bit for bit in Quality if bit < Quality.EMISSION_ONLY))

@@ -22,6 +22,23 @@ ALGORITHMS = {algorithm.name: algorithm for algorithm in (LIU, WILHEIT, GSMAP, G
 BEST_ESTIMATE_INPUTS = ("liu", "wilheit", "gsmap", "gprof", "mspps")
 
 
+PRECIPITATION = {
+    "precipitation_rate": Variable(
+        "surface precipitation rate of all phases, as water",
+        RATE_UNITS,
+        extra={
+            "standard_name": "lwe_precipitation_rate",
+            "ancillary_variables": "precipitation_uncertainty precipitation_probability",
+        },
+    ),
+    "precipitation_uncertainty": Variable(
+        "uncertainty of the precipitation rate, one sigma",
+        RATE_UNITS,
+        extra={"standard_name": "lwe_precipitation_rate standard_error"},
+    ),
+    "precipitation_probability": Variable("probability of precipitation", "1"),
+    "frozen_fraction": Variable("share of the precipitation that is frozen", "1"),
+}
 _BEST_ESTIMATE = {
     "rain_rate": Variable(
         "surface rain rate, best estimate",
@@ -32,6 +49,7 @@ _BEST_ESTIMATE = {
         "uncertainty of the rain rate, one sigma", RATE_UNITS, extra={"standard_name": f"{RATE_NAME} standard_error"}
     ),
     "rain_probability": Variable("probability of rain", "1"),
+    **PRECIPITATION,
 }
 _CONTEXT = {
     "freezing_level": Variable(

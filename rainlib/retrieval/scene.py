@@ -9,6 +9,8 @@ import numpy as np
 import xarray as xr
 
 from rainlib.environment import UNKNOWN_SURFACE, Environment, SurfaceType, estimate_environment
+from rainlib.environment.estimate import BLOCK_PIXELS
+from rainlib.environment.prior import Prior, prior_at
 from rainlib.errors import UsageError
 from rainlib.retrieval.quality import Quality, flag
 from rainlib.settings import Settings
@@ -55,6 +57,13 @@ class Scene:
     def environment(self) -> Environment:
         """Each pixel's surface type, temperatures (K), vapour (kg m-2), wind (m/s) and freezing level (km)."""
         return estimate_environment(self.swath)
+
+    @cached_property
+    def prior(self) -> Prior:
+        """The environment that no brightness temperature has entered, for the pixels in a row."""
+        land, size = self.environment.land_fraction, self.screened.size
+        blocks = (np.arange(start, min(start + BLOCK_PIXELS, size)) for start in range(0, max(size, 1), BLOCK_PIXELS))
+        return Prior(*map(np.concatenate, zip(*(prior_at(self.swath, land, index) for index in blocks), strict=True)))
 
     @cached_property
     def segments(self) -> list[slice]:

@@ -20,6 +20,7 @@ GMI = get_instrument("gmi")
 UNUSED = ("22h", "183_1")  # GMI has nothing like them, so no matchup shows what they say
 NAMESAKES = {"23": ("22v",), "31": ("37v", "37h"), "89": ("89v", "89h"), "150": ("166v", "166h")}
 ICE_GHZ = 60.0  # below it the emission of rain shows over water; above it, the scattering by ice
+SNOW_GHZ = 140.0  # above it falling snow shows against frozen ground
 ANGLES_DEG = np.array([0.0, 25.0, 40.0, 53.0, 63.0])
 
 SEED = 6
@@ -53,6 +54,10 @@ class View:
     @property
     def sees_ice(self) -> bool:
         return any(self.instrument.channel(name).frequency_ghz > ICE_GHZ for name in self.channels)
+
+    @property
+    def sees_snow(self) -> bool:
+        return any(self.instrument.channel(name).frequency_ghz > SNOW_GHZ for name in self.channels)
 
     @property
     def shares(self) -> np.ndarray:

@@ -13,6 +13,7 @@ from rainlib.environment.surface import PURE
 from rainlib.retrieval.best.carry import GMI, View
 from rainlib.retrieval.common.error_model import from_log_odds
 from rainlib.retrieval.common.expected_sky import saturated_column
+from rainlib.retrieval.common.lookup import ramp
 from rainlib.sensors import INSTRUMENTS
 
 FORMAT = "rainlib best estimate 2"
@@ -24,14 +25,18 @@ _DIFFERENCES = (
 )
 _UNIT = dict(zip(GMI.channel_names, np.eye(len(GMI.channels), dtype=np.float32), strict=True))
 SIGNALS = np.array([*(row / 15 for row in _UNIT.values()), *((_UNIT[a] - _UNIT[b]) / 8 for a, b in _DIFFERENCES)])
-FEATURES = len(SIGNALS) + 10 + len(GMI.channels)
+FEATURES = len(SIGNALS) + 11 + len(GMI.channels)
+WATCHED = len(SIGNALS) + 3  # the first features, of which a model knows the range: the signals, the air and its vapour
 OUTPUTS = 3  # the log odds of rain, the log of its rate, and the log of that rate's variance over its usual one
-SURFACES = ("ocean", "land", "coast")
+SURFACES = ("ocean", "land", "coast", "cold")
+COLD_AIR_K = (272.0, 278.0)  # between which a cold scene becomes a warm one
+ICY_SEA_K = 275.0  # under this usual temperature, a sea may have ice
 SLANT_DEG = 53.0
 LOG_LIMIT = 5.0
 VARIANCE_POWER = 1.5  # of the rate
 LEAST_PROBABILITY = 0.25  # under it the rate is exactly zero
 ODDS_POWER = 0.55  # under 1, so that the pixels just above that limit carry the rain of those below it
+LEAST_COLD_PROBABILITY = 0.03  # snow is seen less clearly, so most of it falls where it is improbable
 LEAST_SIGMA_MM_H = 0.01
 HOPELESS_LOG_ODDS = -5.0  # where the first network says less, the others are not asked
 LARGEST_COEFFICIENT = 1e4
@@ -53,6 +58,7 @@ def features(departures: np.ndarray, view: View, prior: Prior, incidence_deg: np
         2 * prior.land_fraction - 1,
         np.minimum(prior.ground_km, 3),
         np.sqrt(np.maximum(prior.usual_rain, 0)) - 1.6,
+        np.clip((ICY_SEA_K - prior.usual_sea_temperature) / 2, 0, 2) * (1 - prior.land_fraction),
         prior.is_given - 0.5,
         0 * prior.is_given if view.instrument.is_imager else 4 * np.cos(np.radians(incidence_deg)) - 2.4,
     ]
@@ -77,7 +83,7 @@ class Model:
         np.ndarray
     )  # on the rate, on (view, sea or land): with channels that see emission; without, at nadir and slant
     widenings: np.ndarray  # on the uncertainty, in the same way
-    seen: np.ndarray  # the least and the greatest of each signal among the matchups
+    seen: np.ndarray  # the least and the greatest of each watched feature among the matchups
     sensor: str | None = None  # the only instrument that it serves, if any
     surfaces: tuple[str, ...] = SURFACES
 
@@ -98,23 +104,32 @@ class Model:
         if not view.sees_emission:
             slant = np.minimum((1 - np.cos(np.radians(incidence_deg))) / (1 - np.cos(np.radians(SLANT_DEG))), 1)
             sea, land = (table[:, 1] + slant * (table[:, 2] - table[:, 1])).swapaxes(0, 1)
-        gain, widening = (sea + prior.land_fraction * (land - sea)).astype(np.float32)
+        gain, widening = (1 + (1 - coldness(prior)) * (sea + prior.land_fraction * (land - sea) - 1)).astype(np.float32)
         return gain, widening
 
     def serves(self, prior: Prior) -> np.ndarray:
-        """Whether each pixel lies on a surface that the matchups had."""
-        ocean, land, coast = (name in self.surfaces for name in SURFACES)
-        return np.select([prior.land_fraction < PURE, prior.land_fraction > 1 - PURE], [ocean, land], coast)
+        """How far each pixel is of a kind that the matchups had, from 0 to 1."""
+        ocean, land, coast, cold = (name in self.surfaces for name in SURFACES)
+        warm = np.select([prior.land_fraction < PURE, prior.land_fraction > 1 - PURE], [ocean, land], coast) * 1.0
+        return warm + coldness(prior) * (cold - warm)
 
     def novelty(self, inputs: np.ndarray) -> np.ndarray:
-        """How far the furthest signal lies outside those of the matchups; 0 inside."""
-        signals = inputs[: len(SIGNALS)]
+        """How far the furthest feature lies outside those of the matchups; 0 inside."""
+        signals = inputs[:WATCHED]
         return np.maximum(np.maximum(self.seen[0, :, None] - signals, signals - self.seen[1, :, None]).max(axis=0), 0)
 
 
-def mixture(probability: np.ndarray, raining: np.ndarray, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The mean of "dry or raining", zero where rain is improbable, and the rms departure of the mixture from that."""
-    rate = probability**ODDS_POWER * raining * (probability >= LEAST_PROBABILITY)
+def coldness(prior: Prior) -> np.ndarray:
+    """From 0 in warm scenes to 1 in frozen ones."""
+    return 1 - ramp(prior.air_temperature, COLD_AIR_K)
+
+
+def mixture(
+    probability: np.ndarray, raining: np.ndarray, variance: np.ndarray, cold: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The mean of "dry or wet", zero where it is improbable, and the rms departure of the mixture from that."""
+    least = LEAST_PROBABILITY + cold * (LEAST_COLD_PROBABILITY - LEAST_PROBABILITY)
+    rate = probability ** (ODDS_POWER + cold * (1 - ODDS_POWER)) * raining * (probability >= least)
     wet = variance + (raining - rate) ** 2
     return rate, np.sqrt(probability * wet + (1 - probability) * rate * rate + LEAST_SIGMA_MM_H**2)
 
@@ -144,7 +159,7 @@ def parse_model(document: dict[str, Any]) -> Model:
         members = tuple(tuple(np.array(layer, np.float32, ndmin=2) for layer in one) for one in document["members"])
         gains, widenings, seen = (np.array(document[name], np.float32) for name in ("gains", "widenings", "seen"))
         model = Model(members, gains, widenings, seen, document["sensor"], tuple(document["surfaces"]))
-        shapes = [(3, 2), (3, 2), (2, len(SIGNALS))]
+        shapes = [(3, 2), (3, 2), (2, WATCHED)]
         for first, second, _ in members:
             shapes += [(len(first), FEATURES + 1), (len(second), len(first) + 1), (OUTPUTS, len(second) + FEATURES + 1)]
         known = model.sensor in (None, *INSTRUMENTS) and set(model.surfaces) <= set(SURFACES)

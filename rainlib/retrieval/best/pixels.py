@@ -8,7 +8,7 @@ import numpy as np
 
 from rainlib.environment.prior import Prior
 from rainlib.retrieval.best.carry import GMI, GMI_VIEW, View, carry
-from rainlib.retrieval.best.model import Model, features, mixture
+from rainlib.retrieval.best.model import Model, coldness, features, mixture
 from rainlib.retrieval.common.expected_sky import expected_tb
 from rainlib.retrieval.common.lookup import ramp
 from rainlib.retrieval.common.screens import pct37
@@ -24,6 +24,8 @@ CORE_POWER = 1.7  # of the fall, as the forward model has it
 CORE_ONSET = (0.55, 0.95)  # the shares of that fall over which the relation becomes the least rate
 CORE_AIR_K = (279.0, 285.0)  # under colder air, it is snow on the ground that scatters so
 HEAVY_MM_H, HEAVY_ERROR = (12.0, 25.0), 0.4  # the rates over which this share joins the uncertainty
+UNMATCHED_AIR_K = (238.0, 255.0)  # the matchups end here, and what falls from such dry air hardly scatters,
+CLIMATE_SHARE = 0.7  # so the probability goes this far towards that which gives the climate's mean
 SLIGHT_NOVELTY = 0.1  # about 2 K outside the matchups
 
 
@@ -67,16 +69,20 @@ def estimate_pixels(model: Model, pixels: Pixels) -> tuple[np.ndarray, np.ndarra
     probability, raining, variance = model.predict(pixels.inputs)
     gain, widening = model.factors(pixels.view, pixels.prior, pixels.incidence_deg)
     raining *= gain
+    unmatched = 1 - ramp(pixels.prior.air_temperature, UNMATCHED_AIR_K)
+    probability += unmatched * (np.clip(pixels.prior.usual_rain / 24 / raining, 0, 1) - probability) * CLIMATE_SHARE
     depth = _core_depth(pixels)
     core = ramp(depth, CORE_ONSET) * ramp(pixels.prior.air_temperature, CORE_AIR_K)
     deepening = 1 + core * np.maximum(CORE_MM_H * depth**CORE_POWER / raining - 1, 0)
     scattering = pixels.prior.land_fraction if pixels.view.sees_emission else 1
     deepening *= np.maximum(raining * deepening / CORE_MM_H, 1) ** (scattering * (HAIL_POWER - 1))
     probability += core * (1 - probability)
-    rate, sigma = mixture(probability, raining * deepening, variance * (gain * deepening) ** 2)
+    rate, sigma = mixture(probability, raining * deepening, variance * (gain * deepening) ** 2, coldness(pixels.prior))
     novelty = model.novelty(pixels.inputs)
     sigma = np.hypot(sigma * widening * (1 + np.minimum(novelty, 1)), HEAVY_ERROR * ramp(rate, HEAVY_MM_H) * rate)
-    return np.array([rate, sigma, probability], np.float32), (novelty > SLIGHT_NOVELTY) | (rate > CUT_OFF_MM_H)
+    return np.array([rate, sigma, probability], np.float32), (novelty > SLIGHT_NOVELTY) | (unmatched == 1) | (
+        rate > CUT_OFF_MM_H
+    )
 
 
 def _core_depth(pixels: Pixels) -> np.ndarray:
