@@ -27,15 +27,16 @@ KINDS_OF_SCENE = {
     "ocean": (0.33, WET_SHARE["ocean"], 1.0),
     "land": (0.2, WET_SHARE["land"], 1.0),
     "coast": (0.13, WET_SHARE["coast"], 1.0),
-    "sleet": (0.07, 0.2, 2.0),
-    "snow at sea": (0.08, 0.25, 8.0),
-    "snow": (0.19, 0.1, 8.0),
+    "sleet": (0.07, 0.24, 2.0),
+    "snow at sea": (0.08, 0.27, 8.0),
+    "snow": (0.19, 0.095, 8.0),
 }
 SLEET_K = 274.0  # cold scenes above it have rain as well as snow
+SEA_STORMS = 8  # more for a view that sees emission and lacks the 10 GHz that would show them by itself
 DRAWN_WET_SHARE = 0.5
 INSTRUMENT_SHARE = {"gmi": 9, "amsre": 1, "amsr2": 1, "tmi": 1, "ssmi": 1, "ssmis": 1, "atms": 3, "mhs": 2, "amsub": 1}
 LOSS_SHARE = 0.4  # of the views, which lack a channel or a band
-CHANNEL_ERROR_K, BAND_ERROR_K = 1.1, 1.3
+CHANNEL_ERROR_K, BAND_ERROR_K = 1.1, 1.45
 MADE_COAST_SHARE = 0.5  # of the dry coasts, which are mixed from a dry sea and dry land
 SHORE_ERROR = 0.12  # of the share of land in a band's footprint, at a half
 HEAVIEST_MM_H = 140.0
@@ -94,6 +95,7 @@ def draw_examples(matchups: Matchups, environments: list[Pixels], usable: np.nda
         for rows, part in zip(sides, (DRAWN_WET_SHARE, 1 - DRAWN_WET_SHARE), strict=True):
             chance[rows] = share * part / rows.sum() if all(map(np.any, sides)) else 0
     stormy = chance * np.sqrt(matchups.radar) * (environments[0].prior.air_temperature > WARM_K)
+    at_sea = stormy * (kinds == "ocean")
     examples, pairs = [], []
     for number in range(VIEWS):
         pixels = environments[number % len(environments)]
@@ -101,7 +103,9 @@ def draw_examples(matchups: Matchups, environments: list[Pixels], usable: np.nda
         rows, seeds, paired = (
             random.choice(p.size, n, p=p / p.sum()) for p, n in ((chance, ROWS), (stormy, STORMS), (stormy, PAIRS))
         )
-        heavy = CUT_OFF_MM_H * (HEAVIEST_MM_H / CUT_OFF_MM_H) ** random.random(STORMS)
+        if view.sees_emission and "10v" not in view.channels and at_sea.any():
+            seeds = np.r_[seeds, random.choice(at_sea.size, SEA_STORMS, p=at_sea / at_sea.sum())]
+        heavy = CUT_OFF_MM_H * (HEAVIEST_MM_H / CUT_OFF_MM_H) ** random.random(seeds.size)
         storms = _deepened(pixels.take(seeds), matchups.radar[seeds], heavy[None], random)
         scenes = np.hstack([_with_made_coasts(pixels, rows, usable & ~wet, random), *storms])
         rate, rows = np.r_[matchups.radar[rows], heavy].astype(np.float32), np.r_[rows, seeds]
@@ -189,9 +193,9 @@ def _deepened(pixels: Pixels, radar: np.ndarray, rates: np.ndarray, random: np.r
 
 def _stages(pixels: Pixels, radar: np.ndarray, random: np.random.Generator) -> np.ndarray:
     """Two stages of each storm: by the forward model, or on the straight way from lighter rain to a core."""
-    rate = 2 * (HEAVIEST_MM_H / 2) ** random.random(radar.size)
+    rate = HEAVIEST_MM_H ** random.random(radar.size)
     stages = _deepened(pixels, radar, np.array([rate, 1.3 * rate]), random)
     [core] = _deepened(pixels, radar, random.uniform(CUT_OFF_MM_H, HEAVIEST_MM_H, (1, radar.size)), random)
-    start, way = pixels.departures * random.random(radar.size), random.uniform(0.05, 1.3, radar.size)
+    start, way = pixels.departures * random.random(radar.size), 1.3 * random.random(radar.size) ** 2
     straight = np.array([start + share * (core - start) for share in (way, way + 0.1)], np.float32)
     return np.where(random.random(radar.size) < 0.5, stages, straight)

@@ -14,7 +14,7 @@ MOMENTS = (0.9, 0.99)
 RATE_WEIGHT = 0.8  # per mm/h: the inverse dispersion of the rate's quasi-Poisson likelihood
 LIGHT_MM_H = 12.0  # above it a rate's misfit counts as a share
 SPREAD_WEIGHT = 0.1
-ORDER_WEIGHT, ORDER_MARGIN = 0.15, 0.02  # of a deeper storm that does not read this much more, in the logarithm
+ORDER_WEIGHT, ORDER_MARGIN = 0.2, 0.02  # of a deeper storm that does not read this much more, in the logarithm
 
 
 def fit_model(examples: Examples, pairs: Pairs, rows: np.ndarray) -> Model:

@@ -16,6 +16,8 @@ AIR_K = np.array([282.0, 289.0, 295.0, 301.0])
 HUMIDITY, WIND_M_S, EMISSIVITY = 0.8, 8.0, 0.95
 # The kind, the km of ice at 1 mm/h and its growth with the rate, and the share of the footprint that the core fills.
 KINDS = (
+    ("convective", 1.0, 0.25, 0.8),
+    ("convective", 1.5, 0.15, 1.0),
     ("convective", 2.0, 0.25, 0.5),
     ("convective", 3.0, 0.2, 0.7),
     ("convective", 3.0, 0.2, 1.0),

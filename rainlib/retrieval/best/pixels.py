@@ -19,7 +19,12 @@ CUT_OFF_MM_H = 20.0  # of the matchups
 # 19 to 30 mm/h at such a fall, and the forward model 25.
 CORE_37_K, CORE_89_K, CORE_MM_H = 68.0, 135.0, 24.0
 LONE_89_K = 175.0  # without 37 GHz a core cannot be told from an anvil, so it takes this fall
-HAIL_POWER = 0.5  # beyond a core's rate, deeper scattering is mostly hail, and the rate grows only so
+HAIL_POWER = (
+    0.5  # beyond a core's rate, deeper scattering is mostly hail, and the rate grows only so; at sea, half way to 1
+)
+CORE_10_K = 80.0  # the warming of 10V under such a core at sea, with or without ice above it
+HIDDEN_19_K = (25.0, 40.0)  # of the sea's polarisation
+SHORE = 0.1  # the share of land from which that warming does not count
 CORE_POWER = 1.7  # of the fall, as the forward model has it
 CORE_ONSET = (0.55, 0.95)  # the shares of that fall over which the relation becomes the least rate
 CORE_AIR_K = (279.0, 285.0)  # under colder air, it is snow on the ground that scatters so
@@ -71,10 +76,10 @@ def estimate_pixels(model: Model, pixels: Pixels) -> tuple[np.ndarray, np.ndarra
     raining *= gain
     unmatched = 1 - ramp(pixels.prior.air_temperature, UNMATCHED_AIR_K)
     probability += unmatched * (np.clip(pixels.prior.usual_rain / 24 / raining, 0, 1) - probability) * CLIMATE_SHARE
-    depth = _core_depth(pixels)
+    depth = np.maximum(_core_depth(pixels), _emission_depth(pixels))
     core = ramp(depth, CORE_ONSET) * ramp(pixels.prior.air_temperature, CORE_AIR_K)
     deepening = 1 + core * np.maximum(CORE_MM_H * depth**CORE_POWER / raining - 1, 0)
-    scattering = pixels.prior.land_fraction if pixels.view.sees_emission else 1
+    scattering = (1 + pixels.prior.land_fraction) / 2 if pixels.view.sees_emission else 1
     deepening *= np.maximum(raining * deepening / CORE_MM_H, 1) ** (scattering * (HAIL_POWER - 1))
     probability += core * (1 - probability)
     rate, sigma = mixture(probability, raining * deepening, variance * (gain * deepening) ** 2, coldness(pixels.prior))
@@ -82,6 +87,19 @@ def estimate_pixels(model: Model, pixels: Pixels) -> tuple[np.ndarray, np.ndarra
     sigma = np.hypot(sigma * widening * (1 + np.minimum(novelty, 1)), HEAVY_ERROR * ramp(rate, HEAVY_MM_H) * rate)
     return np.array([rate, sigma, probability], np.float32), (novelty > SLIGHT_NOVELTY) | (unmatched == 1) | (
         rate > CUT_OFF_MM_H
+    )
+
+
+def _emission_depth(pixels: Pixels) -> np.ndarray:
+    """The warming of 10V at sea over that of a core. Unlike interference, rain also hides the sea at 19 GHz."""
+    v10, v19, h19 = (pixels.as_gmi[GMI.channel_names.index(name)] for name in ("10v", "19v", "19h"))
+    at_sea = 1 - ramp(pixels.prior.land_fraction, (0, SHORE))
+    return (
+        at_sea
+        * ramp(h19 - v19, HIDDEN_19_K)
+        * np.maximum(v10, 0)
+        / CORE_10_K
+        * bool({"10v", "10h"} & set(pixels.view.channels))
     )
 
 
