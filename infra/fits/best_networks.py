@@ -15,7 +15,7 @@ from rainlib.calibration.matchups import WET_SHARE, Matchups, both_scenes
 from rainlib.retrieval.best.model import Model, format_model, parse_model
 from rainlib.retrieval.best.run import fitted_estimate
 
-TABLES = ("gmi_rate", "gmi_rate_more", "gmi_detection", "gmi_cloudsat_detection")
+TABLES = ("gmi_rate", "gmi_rate_more", "gmi_detection", "gmi_cloudsat_snow", "gmi_cloudsat_detection")
 ALLOWED = {"r": 0.01, "bias": 0.02, "ets": 0.025, "error_over_stated": 0.08}  # by field of ``Skill``
 COAST_SLACK = 2.0  # coasts have few rows, so their figures wander further
 

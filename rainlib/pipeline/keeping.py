@@ -79,7 +79,10 @@ def note_kept(job: WindowJob, window: Window, record: WindowRecord, old: WindowR
     record.kept = reason
     record.tried = None if _may_return(window) else digest(job.keys)
     record.inputs = _with_earlier(record.inputs, old.inputs)
-    if record.ancillary:
+
+
+def note_earlier_ancillary(record: WindowRecord, old: WindowRecord) -> None:
+    if record.kept and record.ancillary is not None:
         record.ancillary = _with_earlier(record.ancillary, old.ancillary or [])
 
 
@@ -120,6 +123,7 @@ def with_stored(
     if not intact:
         lost = uncovered(record.spans, old.spans, splice.instrument)
         record.lost = sorted({*(record.lost or ()), *lost}) or None
+    note_earlier_ancillary(record, old)
     record.scans = len(joined["scan_time"])
     _join_spans(splice, record, old)
     return joined

@@ -23,7 +23,14 @@ from rainlib.pipeline.coverage import (
     uncovered,
     usable_spans,
 )
-from rainlib.pipeline.keeping import files_used, note_kept, record_from_store, why_it_has_less, with_stored
+from rainlib.pipeline.keeping import (
+    files_used,
+    note_earlier_ancillary,
+    note_kept,
+    record_from_store,
+    why_it_has_less,
+    with_stored,
+)
 from rainlib.pipeline.plan import WindowJob, is_outdated, key_of, stands
 from rainlib.pipeline.staging import Built, deliver
 from rainlib.retrieval.level2 import retrieve_scene
@@ -162,6 +169,7 @@ def _process(job: WindowJob, window: Window, record: WindowRecord, task: Level2T
         note_kept(job, window, record, old, reason)
     nothing_new = reason and files_used(record) <= files_used(old) and not is_outdated(old, task.settings)
     if whole and (record.content == old.content or nothing_new) and bool(record.lost) == bool(old.lost):
+        note_earlier_ancillary(record, old)
         changes = {name: getattr(record, name) for name in ("inputs", "ancillary", "kept", "tried")}
         return Outcome(job.platform, job.window, "kept" if reason else "unchanged", old.model_copy(update=changes))
     built = _write(job, window, record, old, task)

@@ -19,14 +19,19 @@ from infra.fits.best_networks import TABLES
 from infra.fits.matchups import gmi_matchups
 from rainlib.calibration.best import Fitter
 from rainlib.calibration.matchups import FOLDS
-from rainlib.retrieval.best.run import fitted_estimate
+from rainlib.io.resources import Resource
+from rainlib.retrieval.algorithm import Estimate
+from rainlib.retrieval.best.model import format_model
+from rainlib.retrieval.best.run import best_estimate
+from rainlib.retrieval.registry import BEST_ESTIMATE_INPUTS
 from rainlib.retrieval.scene import Scene
 from rainlib.sensors import get_instrument
 from rainlib.settings import Settings
 from rainlib.swath import ENVIRONMENT_FIELDS, make_swath
 
 DATA = Path(os.environ.get("RAINLIB_TEST_DATA", Path(__file__).parents[3] / "shared" / "data"))
-PARTS = ("rain", "kelvin", "sounder")
+PARSER = "rainlib.retrieval.best.run:parse_coefficients"
+PARTS = ("rain", "kelvin", "sounder", "snow", "polar")
 
 
 def fold_models(data):
@@ -46,8 +51,12 @@ def level2(rows, instrument, model):
     names = ("lat", "lon", "incidence_angle", *ENVIRONMENT_FIELDS)
     fields = {name: rows[[name]].to_numpy() for name in names if name in rows}
     swath = make_swath(instrument, tb=tb, scan_time=times_of(rows), table=True, **fields)
-    rate, uncertainty, _ = fitted_estimate(Scene(swath, Settings()), model)[0]
-    return pd.DataFrame({"rain_rate": rate, "rain_rate_uncertainty": uncertainty}, rows.index, dtype=float)
+    settings = Settings.load(best={"coefficients": Resource(PARSER, str(id(model)), content=format_model(model))})
+    scene = Scene(swath, settings)
+    nothing = Estimate(np.full(scene.shape, np.nan))  # the named algorithms do not enter the fitted estimate
+    best = best_estimate(scene, dict.fromkeys(BEST_ESTIMATE_INPUTS, nothing))
+    columns = {"rain_rate": best.rate, "rain_rate_uncertainty": best.uncertainty, **best.extras}
+    return pd.DataFrame({name: values[:, 0] for name, values in columns.items()}, rows.index, dtype=float)
 
 
 def held_out(days, models, built_in, sensor, *tables):

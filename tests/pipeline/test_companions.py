@@ -6,7 +6,6 @@ import pytest
 
 from rainlib import open_archive
 from rainlib.simulate.archive import simulate
-from rainlib.store.layout import AXIS_ARRAYS
 from rainlib.store.root import Root
 from tests.support.commands import call
 from tests.support.roots import assert_same_stores, changed, open_store, snapshot
@@ -59,7 +58,8 @@ def test_a_lost_companion_does_not_unpair_a_window(run, pair, root, fate):
     host.rename(host.with_name("again.bufr"))
     summary = run()
     assert [companion.name in reason for reason in summary.kept.values()] == [True]
-    assert {path.split("/")[1] for path in changed(before, snapshot(root / "l2"))} <= {*AXIS_ARRAYS}
+    after = snapshot(root / "l2")
+    assert {path.split("/")[1] for path in before if before[path][0] != after[path][0]} <= {"revision"}
     companion.write_bytes(content)
     summary = run()
     assert (summary.windows, summary.kept) == (1, {})

@@ -23,7 +23,7 @@ def level2(swath, **options):
 def test_the_uncertainty_is_that_of_the_mixture():
     random = np.random.default_rng(0)
     for chance in (0.1, 0.6, 1.0):
-        rate, sigma = mixture(np.array(chance), np.array(3.0), np.array(6.0))
+        rate, sigma = mixture(np.array(chance), np.array(3.0), np.array(6.0), np.array(0.0))
         draws = (random.random(400_000) < chance) * random.gamma(1.5, 2.0, 400_000)  # mean 3, variance 6
         assert 3 * chance <= rate <= 3 if chance > 0.5 else rate == 0
         assert sigma == pytest.approx(np.sqrt(np.mean((draws - rate) ** 2)), rel=0.02)
@@ -59,7 +59,6 @@ def test_any_temperatures_give_a_possible_estimate(values, place):
         assert 0 <= result["rain_probability"] <= 1
 
 
-@pytest.mark.xfail(reason="a saturated ocean core with little ice reads about 12 mm/h")
 def test_a_simulated_core_of_40_mm_h_is_not_capped():
     core = weather.Scene(rain=lambda lat, lon, time: 40 * np.exp(-((np.hypot(lat % 2 - 1, lon % 2 - 1) / 0.45) ** 4)))
     for platform in ("gpm_gmi", "f13_ssmi"):

@@ -22,7 +22,7 @@ LONE_89_K = 175.0  # without 37 GHz a core cannot be told from an anvil, so it t
 HAIL_POWER = (
     0.5  # beyond a core's rate, deeper scattering is mostly hail, and the rate grows only so; at sea, half way to 1
 )
-CORE_10_K = 80.0  # the warming of 10V under such a core at sea, with or without ice above it
+CORE_10_K = 92.0  # the warming of 10V under such a core at sea, with or without ice above it
 HIDDEN_19_K = (25.0, 40.0)  # of the sea's polarisation
 SHORE = 0.1  # the share of land from which that warming does not count
 CORE_POWER = 1.7  # of the fall, as the forward model has it
