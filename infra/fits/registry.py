@@ -17,6 +17,7 @@ from infra.fits import (
     liu_thresholds,
     ocean_environment,
     sea_emissivity,
+    stand_ins,
     wilheit_detection,
 )
 from infra.fits.verdict import Refit
@@ -33,6 +34,7 @@ class Fit:
 # A fit may rest on those above it.
 FITS = {
     "climatology": Fit(climatology.refit, PACKAGE / "environment/climatology.npz"),
+    "stand_ins": Fit(stand_ins.refit, PACKAGE / "environment/stand_ins.json"),
     "ocean_environment": Fit(ocean_environment.refit, PACKAGE / "environment/ocean.json"),
     "sea_emissivity": Fit(sea_emissivity.refit, PACKAGE / "forward/sea_correction.csv"),
     "liu_conversions": Fit(liu_conversions.refit, PACKAGE / "retrieval/liu/conversions.json"),
