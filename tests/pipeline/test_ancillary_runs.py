@@ -39,7 +39,7 @@ def test_late_files_redo_their_windows_and_lost_ones_cost_nothing(run, source, r
     assert (list(summary.rejected), summary.due) == ([str(early)], {})
     write_granule(source, start="2005-07-25T01:10", lon=-140)
     summary = run()
-    assert (summary.windows, summary.rejected, flagged(root)) == (1, {}, [1, 0])  # only the new scans lack it
+    assert (summary.windows, summary.rejected, flagged(root)) == (1, {}, [0, 0])  # the stored scans keep theirs
     assert open_store(root, "l2/trmm_tmi")["freezing_level"][0, :40].equals(stored)
     assert "early.nc" in summary.kept["trmm_tmi 2005-07-25T00"]
     assert run().due == {}
