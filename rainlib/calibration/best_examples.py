@@ -22,14 +22,14 @@ from rainlib.swath import instrument_of
 
 VIEWS, ROWS, STORMS, PAIRS = 240, 3000, 4, 160  # views drawn, and examples of each kind for a view
 # Of each kind of scene: its share of the examples, the real frequency of precipitation, and the weight of its rates.
-# That of snow makes CloudSat's rows give the climate's mean; see docs/algorithms/snow.md.
+# docs/algorithms/snow.md derives the frequencies of cold scenes.
 KINDS_OF_SCENE = {
     "ocean": (0.33, WET_SHARE["ocean"], 1.0),
     "land": (0.2, WET_SHARE["land"], 1.0),
     "coast": (0.13, WET_SHARE["coast"], 1.0),
-    "sleet": (0.07, 0.24, 2.0),
-    "snow at sea": (0.08, 0.27, 8.0),
-    "snow": (0.19, 0.095, 8.0),
+    "sleet": (0.07, 0.22, 2.0),
+    "snow at sea": (0.08, 0.29, 8.0),
+    "snow": (0.19, 0.08, 8.0),
 }
 SLEET_K = 274.0  # cold scenes above it have rain as well as snow
 SEA_STORMS = 8  # more for a view that sees emission and lacks the 10 GHz that would show them by itself

@@ -11,7 +11,7 @@ from importlib.resources import files
 import numpy as np
 
 from rainlib.retrieval.best.carry import View
-from rainlib.retrieval.best.model import SLANT_DEG
+from rainlib.retrieval.best.model import SLANT_DEG, coldness
 from rainlib.retrieval.best.pixels import Pixels
 from rainlib.retrieval.common.lookup import ramp
 from rainlib.sensors import Instrument, get_instrument
@@ -27,13 +27,13 @@ WITHOUT_EMISSION = "{} without 23 and 31 GHz"
 
 
 def with_footprint_gain(values: np.ndarray, pixels: Pixels) -> np.ndarray:
-    """Rate, uncertainty and probability on (3, pixel), with the gain on the first two."""
+    """Rate, uncertainty and probability on (3, pixel), with the gain on the first two. It fades out in cold scenes."""
     c = coefficients(pixels.view)
     if not c.any():
         return values
     wet, out = np.flatnonzero(values[0] > 0), values.copy()
     given = values[0], pixels.prior.air_temperature, pixels.incidence_deg, pixels.prior.land_fraction
-    out[:2, wet] *= gain(c, *(each.take(wet) for each in given))
+    out[:2, wet] *= gain(c, *(each.take(wet) for each in given)) ** (1 - coldness(pixels.prior).take(wet))
     return out
 
 
