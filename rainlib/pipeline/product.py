@@ -59,7 +59,10 @@ class Step:
     kept: bool = False  # whether any stored value stayed
 
     def write(self, store: str, values: Mapping[str, np.ndarray], place: int | None = None) -> None:
-        """Give variables of a store their values: for the whole step, or one place of its first dimension."""
+        """Give variables of a store their values: for the whole step, or one place of its first dimension.
+
+        A count guards the variables of its shape that are written in the same call.
+        """
         if store in self.guarded:
             values = self._no_less(store, values, slice(None) if place is None else place)
         self.objects.setdefault(store, {}).update(self.stores[store].encode(values, place))

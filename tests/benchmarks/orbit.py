@@ -19,7 +19,8 @@ import xarray as xr
 
 from rainlib.archive.catalogue import Granule
 from rainlib.level3.grid import Grid
-from rainlib.level3.merged.merge import LEVEL2_INPUTS, merge_window
+from rainlib.level3.merged.merge import merge_window
+from rainlib.level3.merged.overpasses import LEVEL2_INPUTS
 from rainlib.pipeline.level2 import Level2Task, run_level2
 from rainlib.pipeline.plan import WindowJob
 from rainlib.readers.pps.file import TIME_FIELDS

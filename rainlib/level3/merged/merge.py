@@ -1,6 +1,6 @@
 """Swaths become a map, be it every platform's rain or any variable of one: average each overpass, then across them."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import TypeVar
 
 import numpy as np
@@ -8,13 +8,21 @@ import xarray as xr
 from pydantic import ValidationError
 from scipy.spatial import KDTree
 
-from rainlib.environment import SurfaceType
 from rainlib.errors import UsageError
 from rainlib.level3.grid import Grid
-from rainlib.level3.merged.footprints import footprints
-from rainlib.level3.merged.paint import Pixels, paint
+from rainlib.level3.merged.overpasses import (
+    PRECIPITATION,
+    RAIN,
+    Planes,
+    frozen_share,
+    located,
+    overpass_means,
+    planes_of,
+    with_precipitation,
+)
+from rainlib.retrieval import registry
 from rainlib.sensors import PLATFORMS, Instrument, Platform, get_instrument
-from rainlib.sensors.geometry import unit_vectors, wrap_longitude
+from rainlib.sensors.geometry import unit_vectors
 from rainlib.settings import MapSettings
 from rainlib.swath import PIXEL_DIMS
 from rainlib.variables import Variable
@@ -22,24 +30,15 @@ from rainlib.windows import WINDOW_SECONDS, window_of
 
 # Of the errors of two overpasses, which see the same storm through the same assumptions. Ours; assumed, not measured.
 OVERPASS_ERROR_CORRELATION = 0.5
-BLOCK_PIXELS = 1 << 15  # prepared at once, to stay in the processor's cache; results do not depend on it
 
-FINE_FOOTPRINT_KM = 20.0  # at 37 GHz: TMI, GMI, AMSR-E and AMSR2 are below it, SSM/I and SSMIS above
-# Weights over ocean, over land and over all else (coast, inland water, ice, snow, desert, unknown). Imagers see the
-# emission of rain over ocean. Over land every instrument has only the scattering by ice, so they differ less.
-FINE_IMAGER = (1.0, 0.6, 0.3)
-COARSE_IMAGER = (0.7, 0.5, 0.25)
-SOUNDER = (0.4, 0.5, 0.25)
-LOWEST_SCAN_WEIGHT = 0.3  # also that of an unknown angle
-
-_RAIN = ("rain_rate", "rain_rate_uncertainty", "rain_probability")
-LEVEL2_INPUTS: tuple[str, ...] = (*_RAIN, "surface_type", "incidence_angle")
+# What is painted for each overpass: a value, its uncertainty, two more values to average, and the weight.
+_RAIN_LAYER = (*RAIN, "minute", "weight")
+_PRECIPITATION_LAYER = (*PRECIPITATION, "frozen_amount", "precipitation_weight")
 _GEOMETRY = ("scan_time", "lat", "lon", "surface_type", "incidence_angle")
 
-Planes = dict[str, np.ndarray]  # on (scan, pixel)
 Swath = TypeVar("Swath", xr.Dataset, xr.DataArray)
 
-MAP_VARIABLES: dict[str, Variable] = {
+RAIN_VARIABLES: dict[str, Variable] = {
     "rain_rate": Variable("surface rain rate", "mm h-1", extra={"standard_name": "lwe_precipitation_rate"}),
     "rain_rate_uncertainty": Variable(
         "uncertainty of the rain rate (one sigma)",
@@ -60,6 +59,11 @@ MAP_VARIABLES: dict[str, Variable] = {
     # xarray would turn "minutes" into a timedelta; "min" is the same unit to UDUNITS.
     "observation_minute": Variable("mean time of observation after the window's start", "min", "uint8", 255),
 }
+PRECIPITATION_VARIABLES: dict[str, Variable] = {
+    **registry.PRECIPITATION,
+    "precipitation_count": Variable("number of overpasses with a precipitation rate", "1", "uint8", 0),
+}
+MAP_VARIABLES = RAIN_VARIABLES | PRECIPITATION_VARIABLES
 
 
 def merge_window(
@@ -69,15 +73,31 @@ def merge_window(
 
     Errors within an overpass are shared, so its uncertainty s is the mean of its pixels'. With weights w that add up to
     one and the correlation r between overpasses, the cell's variance is r (sum w s)^2 + (1 - r) sum (w s)^2.
+
+    The rain of Level 2 from before it had precipitation stands in for it, unless there is no other Level 2.
     """
-    totals = _Totals(settings)
+    cells = Grid(settings.resolution, settings.max_latitude)
+    rain, precipitation = _Totals(cells), _Totals(cells)
+    source, has_precipitation = np.zeros(cells.shape, np.uint64), False
     for platform, swath in swaths:
-        seconds = (swath["scan_time"].values - window) / np.timedelta64(1, "s")
-        seconds[(seconds < 0) | (seconds >= WINDOW_SECONDS)] = np.nan
-        planes = {name: swath[name].transpose(*PIXEL_DIMS).values for name in ("lat", "lon", *LEVEL2_INPUTS)}
-        totals.add(platform.instrument, planes, seconds, source=1 << platform.index)
+        planes, seconds = planes_of(window, swath)
+        has_precipitation |= bool(np.isfinite(planes.get("precipitation_rate", np.nan)).any())
+        planes = with_precipitation(platform.instrument, planes, seconds)
+        layers = [_RAIN_LAYER, _PRECIPITATION_LAYER]
+        for index, means in overpass_means(platform.instrument, planes, seconds, layers, settings):
+            source.ravel()[rain.add(index, means[: len(_RAIN_LAYER)])] |= np.uint64(1 << platform.index)
+            precipitation.add(index, means[len(_RAIN_LAYER) :])
         del swath, planes  # before the next one is loaded
-    return totals.finish()
+    *of_rain, minute, count = rain.finish()
+    np.minimum(np.rint(minute, out=minute), WINDOW_SECONDS // 60 - 1, out=minute)
+    minute[count == 0] = MAP_VARIABLES["observation_minute"].fill
+    arrays = [*of_rain, count, source, minute.astype(np.uint8)]
+    del rain, minute
+    precipitation = precipitation if has_precipitation else _Totals(cells)
+    rate, sigma, probability, frozen, count = precipitation.finish()
+    del precipitation
+    arrays += [rate, sigma, probability, frozen_share(frozen, rate), count]
+    return dict(zip(MAP_VARIABLES, arrays, strict=True))
 
 
 def grid(level2: Swath, resolution: float = 0.1, *, max_latitude: float = 60.0) -> Swath:
@@ -85,7 +105,8 @@ def grid(level2: Swath, resolution: float = 0.1, *, max_latitude: float = 60.0) 
 
     Each variable is averaged over the footprints of each overpass of a cell, and then over the overpasses. One whose
     name ends in ``_uncertainty`` is combined as the merged map's is. Flags, classes and other integers are not
-    averaged: a cell takes the value of the pixel nearest to its centre.
+    averaged: a cell takes the value of the pixel nearest to its centre. As on the merged map, ``frozen_fraction`` is
+    weighted by ``precipitation_rate``, and precipitation by ``quality``, if the Dataset has them.
 
     Args:
         level2: A Dataset from ``retrieve``, ``open_archive`` or ``open_product(root, "l2/<platform>")``, or a
@@ -118,7 +139,9 @@ def grid(level2: Swath, resolution: float = 0.1, *, max_latitude: float = 60.0) 
     geometry = {name: level2.variables[name] for name in _GEOMETRY if name in level2.variables}
     for key, field in level2.data_vars.items():
         if set(PIXEL_DIMS) <= set(field.dims) and field.dtype.kind in "biuf" and key not in ("lat", "lon"):
-            maps[key] = _grid_variable(field, geometry, instrument, settings)
+            needed = ("precipitation_rate", "quality") if key in registry.PRECIPITATION else ()
+            context = geometry | {name: level2.variables[name] for name in needed if name in level2.variables}
+            maps[key] = _grid_variable(field, context, instrument, settings)
     return maps
 
 
@@ -137,7 +160,7 @@ def _instrument_to_paint(level2: xr.Dataset) -> Instrument:
 
 
 def _grid_variable(
-    field: xr.DataArray, geometry: dict[str, xr.Variable], instrument: Instrument, settings: MapSettings
+    field: xr.DataArray, context: dict[str, xr.Variable], instrument: Instrument, settings: MapSettings
 ) -> xr.Variable:
     """One map for each step along the variable's other dimensions."""
     values, attrs = field.variable, dict(field.attrs)
@@ -148,19 +171,21 @@ def _grid_variable(
         values = values.where(field.isin(attrs["flag_values"]).variable)
     dtype = np.result_type(field.dtype, np.float32) if discrete else np.dtype(np.float32)
 
+    cells = Grid(settings.resolution, settings.max_latitude)
+
     def one_map(plane: np.ndarray, scan_time: np.ndarray, *others: np.ndarray) -> np.ndarray:
         planes = {"surface_type": np.zeros(plane.shape), "incidence_angle": np.zeros(plane.shape)}
-        planes |= dict(zip(list(geometry)[1:], others, strict=True)) | dict.fromkeys(_RAIN, plane)
-        totals = _Totals(settings)
-        if (times := scan_time[~np.isnat(scan_time)]).size:
-            totals.add(instrument, planes, (scan_time - window_of(times.min())) / np.timedelta64(1, "s"))
-        painted = totals.finish()["rain_rate_uncertainty" if str(field.name).endswith("_uncertainty") else "rain_rate"]
-        return _nearest(planes, np.isfinite(painted), totals.grid) if discrete else painted
+        planes |= dict(zip(list(context)[1:], others, strict=True))
+        times = scan_time[~np.isnat(scan_time)]
+        start = window_of(times.min()) if times.size else np.datetime64(0, "s")
+        seconds = (scan_time - start) / np.timedelta64(1, "s")
+        painted = _paint_variable(str(field.name), plane, planes, seconds, instrument, settings)
+        return _nearest(plane, planes, np.isfinite(painted), cells) if discrete else painted
 
-    inputs = [values.astype(dtype), *geometry.values()]
+    inputs = [values.astype(dtype), *context.values()]
     if any(one.chunks for one in inputs):
         inputs = [one.chunk({dim: -1 if dim in PIXEL_DIMS else 1 for dim in one.dims}) for one in inputs]
-    rows, columns = Grid(settings.resolution, settings.max_latitude).shape
+    rows, columns = cells.shape
     maps = xr.apply_ufunc(
         one_map,
         *inputs,
@@ -174,102 +199,59 @@ def _grid_variable(
     return xr.Variable(maps.dims, maps.data, attrs)
 
 
-def _nearest(planes: Planes, observed: np.ndarray, cells: Grid) -> np.ndarray:
+def _paint_variable(
+    name: str, plane: np.ndarray, planes: Planes, seconds: np.ndarray, instrument: Instrument, settings: MapSettings
+) -> np.ndarray:
+    by_amount = name == "frozen_fraction" and "precipitation_rate" in planes
+    layer = _PRECIPITATION_LAYER if name in registry.PRECIPITATION else _RAIN_LAYER
+    rate = np.where(np.isnan(plane), plane, planes["precipitation_rate"]) if by_amount else plane
+    planes = planes | dict.fromkeys(layer[:3], rate)
+    if name in registry.PRECIPITATION:
+        planes = with_precipitation(instrument, planes | ({name: plane} if by_amount else {}), seconds)
+    totals = _Totals(Grid(settings.resolution, settings.max_latitude))
+    for index, means in overpass_means(instrument, planes, seconds, [layer], settings):
+        totals.add(index, means)
+    mean, sigma, _, frozen, _ = totals.finish()
+    return frozen_share(frozen, mean) if by_amount else sigma if name.endswith("_uncertainty") else mean
+
+
+def _nearest(values: np.ndarray, planes: Planes, observed: np.ndarray, cells: Grid) -> np.ndarray:
     """In each observed cell, the value of the nearest pixel that has one."""
-    values = planes["rain_rate"]
     result = np.full(cells.shape, np.nan, values.dtype)
-    usable = np.isfinite(values) & _located(planes)
+    usable = np.isfinite(values) & located(planes)
     rows, columns = np.nonzero(observed)
     tree = KDTree(unit_vectors(planes["lat"][usable], planes["lon"][usable]), balanced_tree=False)
     result[observed] = values[usable][tree.query(unit_vectors(cells.lat[rows], cells.lon[columns]))[1]]
     return result
 
 
-def _located(planes: Planes) -> np.ndarray:
-    return (np.abs(planes["lat"]) <= 90) & (np.abs(planes["lon"]) <= 360)
-
-
-def _blocks(instrument: Instrument, planes: Planes, seconds: np.ndarray) -> Iterator[Pixels]:
-    """The located pixels in order of time. Their values are the three of rain, the minute and the quality weight."""
-    scans = np.flatnonzero(np.isfinite(seconds))
-    scans = scans[np.argsort(seconds[scans], kind="stable")]
-    if not np.isfinite(planes["rain_rate"]).any():
-        return
-    length = max(1, BLOCK_PIXELS // planes["lat"].shape[1])
-    for start in range(0, scans.size, length):
-        before = min(start, 1)  # a scan on either side gives the steps between scans
-        chosen = scans[start - before : start + length + 1]
-        block = {name: plane[chosen].astype(np.float32, copy=False) for name, plane in planes.items()}
-        yield _pixels(instrument, block, seconds[chosen], slice(before, before + length))
-
-
-def _pixels(instrument: Instrument, block: Planes, seconds: np.ndarray, own: slice) -> Pixels:
-    located = _located(block)
-    lat, lon = np.where(located, block["lat"], np.nan), wrap_longitude(np.where(located, block["lon"], np.nan))
-    ellipse, area = footprints(instrument, lat, lon, block["incidence_angle"], seconds)
-    minute = np.broadcast_to((seconds / 60).astype(np.float32)[:, None], lat.shape)
-    quality = quality_weight(instrument, block["surface_type"], block["incidence_angle"])
-    values = np.stack([*(block[name] for name in _RAIN), minute, quality])
-    index = np.flatnonzero(located[own]) + own.start * lat.shape[1]
-    arrays = (lat, lon, minute, ellipse, area, values)
-    return Pixels(*(array.reshape(*array.shape[:-2], -1).take(index, axis=-1) for array in arrays))
-
-
-def quality_weight(instrument: Instrument, surface_type: np.ndarray, incidence_deg: np.ndarray) -> np.ndarray:
-    """How much an overpass counts against the others of its cell; for sounders, less towards the swath's edge.
-
-    Weights never depend on the rain or its uncertainty. Uncertainty grows with the rate, so inverse-variance weights
-    would let dry overpasses win and lose rain. The table is ours: a ranking, not a fit.
-    """
-    if instrument.is_imager:
-        fine = instrument.sampling_channel.footprint_km[0] < FINE_FOOTPRINT_KM
-        ocean, land, other = np.array(FINE_IMAGER if fine else COARSE_IMAGER, np.float32)
-    else:
-        ocean, land, other = np.array(SOUNDER, np.float32)
-    weight = np.where(surface_type == SurfaceType.LAND.value, land, other)
-    weight[surface_type == SurfaceType.OCEAN.value] = ocean
-    if instrument.is_imager:
-        return weight
-    return weight * np.fmax(np.cos(np.radians(incidence_deg)), LOWEST_SCAN_WEIGHT)
-
-
 class _Totals:
-    """Weighted sums over the overpasses of each cell."""
+    """Weighted sums of one layer over the overpasses of each cell."""
 
-    def __init__(self, settings: MapSettings) -> None:
-        self.grid = Grid(settings.resolution, settings.max_latitude)
-        self.plain = settings.weighting == "plain"
-        size = self.grid.shape[0] * self.grid.shape[1]
+    def __init__(self, cells: Grid) -> None:
+        self.shape = cells.shape
+        size = cells.shape[0] * cells.shape[1]
         self.sums = [np.zeros(size, np.float32) for _ in range(6)]
         self.count = np.zeros(size, np.uint8)
-        self.source = np.zeros(size, np.uint64)
 
-    def add(self, instrument: Instrument, planes: Planes, seconds: np.ndarray, source: int = 0) -> None:
-        """Paint a swath. ``seconds`` is each scan's time after the window's start, or NaN to leave the scan out."""
-        for cells, means in paint(_blocks(instrument, planes, seconds), self.grid):
-            self._add_overpasses(cells, means, source)
-
-    def _add_overpasses(self, cells: np.ndarray, means: np.ndarray, source: int) -> None:
-        rain, sigma, probability, minute, quality = means
-        weight = np.ones_like(quality) if self.plain else quality
-        terms = (weight, weight * rain, weight * sigma, (weight * sigma) ** 2, weight * probability, weight * minute)
-        cells = cells.astype(np.intp)
+    def add(self, cells: np.ndarray, means: np.ndarray) -> np.ndarray:
+        """Add the overpasses that count in this layer, and return their cells."""
+        counts = ~np.isnan(means[0])
+        cells = cells[counts].astype(np.intp)
+        rate, sigma, probability, other, weight = means if counts.all() else means.compress(counts, axis=1)
+        terms = (weight, weight * rate, weight * sigma, (weight * sigma) ** 2, weight * probability, weight * other)
         for total, term in zip(self.sums, terms, strict=True):
             np.add.at(total, cells, term)
         np.add.at(self.count, cells, np.uint8(1))
-        self.source[cells] |= np.uint64(source)
+        return cells
 
-    def finish(self) -> dict[str, np.ndarray]:
-        """Turn the sums into the map, in place."""
-        weight, rain, sigma, squares, probability, minute = self.sums
-        unobserved = self.count == 0
-        weight[unobserved] = np.nan
+    def finish(self) -> list[np.ndarray]:
+        """Turn the sums, in place, into maps of the layer's four values and of the count."""
+        weight, rate, sigma, squares, probability, other = self.sums
+        weight[self.count == 0] = np.nan
         sigma *= OVERPASS_ERROR_CORRELATION * sigma
         squares *= 1 - OVERPASS_ERROR_CORRELATION
         np.sqrt(np.add(sigma, squares, out=sigma), out=sigma)
-        for total in (rain, sigma, probability, minute):
+        for total in (rate, sigma, probability, other):
             total /= weight
-        np.minimum(np.rint(minute, out=minute), WINDOW_SECONDS // 60 - 1, out=minute)
-        minute[unobserved] = MAP_VARIABLES["observation_minute"].fill
-        arrays: list[np.ndarray] = [rain, sigma, probability, self.count, self.source, minute.astype(np.uint8)]
-        return {name: values.reshape(self.grid.shape) for name, values in zip(MAP_VARIABLES, arrays, strict=True)}
+        return [values.reshape(self.shape) for values in (rate, sigma, probability, other, self.count)]

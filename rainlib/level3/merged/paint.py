@@ -19,8 +19,9 @@ LATTICE_DEG = 0.1  # about the finest sampling of any instrument
 OVERPASS_MINUTES = 30.0  # longer than a swath takes to cross a cell, shorter than an orbit
 _FIRST_CAPACITY = 1 << 20  # overpasses of cells
 
-# Columns of the table that has a row for each overpass of each cell. The weighted sums of the values follow.
-_START, _WEIGHT, _MASKED, _CENTRES, _SUMS = range(5)
+# The table has a row for each overpass of each cell: its first minute, and then these columns for each layer.
+_START = 0
+_WEIGHT, _MASKED, _CENTRES, _SUMS = range(4)  # the weighted sums of the layer's values come last
 
 
 class Pixels(NamedTuple):
@@ -31,13 +32,14 @@ class Pixels(NamedTuple):
     minute: np.ndarray
     ellipse: np.ndarray  # (3, pixel), see rainlib.level3.merged.footprints
     area: np.ndarray
-    values: np.ndarray  # (value, pixel); a pixel whose first value is NaN masks the ground under it
+    values: np.ndarray  # (value, pixel); NaN as the first value of a layer masks the ground in that layer
 
 
-def paint(blocks: Iterable[Pixels], grid: Grid) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+def paint(blocks: Iterable[Pixels], grid: Grid, layers: int = 1) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Batches of flat cell indices and their mean values (value, cell). A cell appears once for each overpass.
 
-    An overpass counts where a valid pixel is centred in the cell, or valid pixels outweigh the masked ones.
+    The values are ``layers`` groups of equal length, each with its own mask. An overpass counts in a layer where a
+    valid pixel is centred in the cell, or valid pixels outweigh the masked ones. In its other layers it is NaN.
     """
     split = max(1, round(grid.resolution / LATTICE_DEG))
     lattice = Grid(grid.resolution / split, grid.max_latitude)
@@ -45,20 +47,23 @@ def paint(blocks: Iterable[Pixels], grid: Grid) -> Iterator[tuple[np.ndarray, np
     cell_row, cell_column = (np.arange(size) // split for size in lattice.shape)
     latest = np.full(grid.shape, -1, np.int32)
     cells, table, used = np.zeros(0, np.int32), np.zeros((0, 0), np.float32), 0
-    for pixels in blocks:
+    for pixels in (block for block in blocks if block.lat.size):
         shapes, boxes = _on_lattice(pixels, lattice)
-        values = np.ascontiguousarray(pixels.values, np.float32)
+        values = np.ascontiguousarray(pixels.values, np.float32).reshape(layers, len(pixels.values) // layers, -1)
         done = 0
         while done < pixels.lat.size:
             if done or not cells.size or used + boxes[2, 0] * boxes[3, 0] > cells.size:
-                cells, table = _grown(cells, table, _SUMS + len(values))
+                cells, table = _grown(cells, table, 1 + layers * _SUMS + len(pixels.values))
             done, used = _accumulate(
                 shapes, boxes, values, rows, columns, cell_row, cell_column, latest, cells, table, done, used
             )
     for start in range(0, used, 1 << 16):
-        part = table[start : min(start + (1 << 16), used)].T
-        kept = (part[_WEIGHT] > part[_MASKED]) | (part[_CENTRES] > 0)
-        yield cells[start : start + kept.size][kept], part[_SUMS:, kept] / part[_WEIGHT, kept]
+        part = table[start : min(start + (1 << 16), used), 1:].T
+        part = part.reshape(layers, -1, part.shape[1])
+        counts = (part[:, _WEIGHT] > part[:, _MASKED]) | (part[:, _CENTRES] > 0)
+        means = part[:, _SUMS:] / np.where(counts, part[:, _WEIGHT], np.nan)[:, None]
+        kept = counts.any(axis=0)
+        yield cells[start : start + kept.size][kept], means.reshape(-1, kept.size).compress(kept, axis=1)
 
 
 def _sin_cos(degrees: np.ndarray) -> np.ndarray:
@@ -137,11 +142,13 @@ def _accumulate(
                     slot = latest[y, x] = used
                     cells[slot], table[slot, _START] = y * latest.shape[1] + x, minute
                     used += 1
-                if math.isnan(values[0, p]):
-                    table[slot, _MASKED] += weight
-                    continue
-                table[slot, _WEIGHT] += weight
-                table[slot, _CENTRES] += (i == boxes[4, p]) & (j == boxes[5, p])
-                for k in range(values.shape[0]):
-                    table[slot, _SUMS + k] += weight * values[k, p]
+                for layer in range(values.shape[0]):
+                    at = 1 + layer * (_SUMS + values.shape[1])
+                    if math.isnan(values[layer, 0, p]):
+                        table[slot, at + _MASKED] += weight
+                        continue
+                    table[slot, at + _WEIGHT] += weight
+                    table[slot, at + _CENTRES] += (i == boxes[4, p]) & (j == boxes[5, p])
+                    for k in range(values.shape[1]):
+                        table[slot, at + _SUMS + k] += weight * values[layer, k, p]
     return shapes.shape[1], used

@@ -4,7 +4,7 @@ import xarray as xr
 from scipy.spatial import KDTree
 
 from rainlib.level3.grid import Grid
-from rainlib.level3.merged import merge
+from rainlib.level3.merged import overpasses
 from rainlib.level3.merged.merge import MAP_VARIABLES, merge_window
 from rainlib.sensors import INSTRUMENTS, PLATFORMS
 from rainlib.sensors.geometry import EARTH_RADIUS_KM, unit_vectors
@@ -112,7 +112,7 @@ def test_padding_order_and_blocks_change_nothing(monkeypatch):
     swath = swath.isel(pixel=slice(10))
     expected = merged((platform, swath))
     padded = swath.isel(scan=slice(None, None, -1)).pad(scan=(2, 5), pixel=(0, 94))
-    monkeypatch.setattr(merge, "BLOCK_PIXELS", 300)
+    monkeypatch.setattr(overpasses, "BLOCK_PIXELS", 300)
     np.testing.assert_equal(merged((platform, padded)), expected)
 
 
