@@ -35,6 +35,7 @@ class Request(NamedTuple):
     sensor: str | None = None
     freezing_level: float | None = None
     config: str | None = None
+    view: str | None = None
 
     @property
     def url(self) -> str:
@@ -67,7 +68,7 @@ def _implied_kind(request: Request) -> str:
 def _window(request: Request) -> None:
     name = f"l2/{request.platform}" if request.platform else "merged_3h"
     step = read_step(open_product(request.url, name, chunks=None), request.time, f"{request.url}/{name}.zarr")
-    (plot_swath if request.platform else plot_map)(step, request.variable or "rain_rate", request.out)
+    (plot_swath if request.platform else plot_map)(step, request.variable or "rain_rate", request.out, request.view)
 
 
 def _monthly(request: Request) -> None:
@@ -143,7 +144,7 @@ def _offsets_of(request: Request, choice: Choice) -> xr.Dataset:
 
 # What draws each kind, and the options that it takes besides ROOT and --platform.
 _KINDS = {
-    "window": (_window, ("time", "variable")),
+    "window": (_window, ("time", "variable", "view")),
     "monthly": (_monthly, ("time", "variable")),
     "offsets": (_offsets, ("time", "variable", "channel")),
     "histogram": (_histogram, ("time", "channel", "at")),

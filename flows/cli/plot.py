@@ -5,6 +5,7 @@ from argparse import ArgumentParser, Namespace
 from flows.cli.console import DONE, say
 
 KINDS = ("window", "monthly", "offsets", "histogram", "budget")
+VIEWS = ("globe", "north", "south", "poles")
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -14,6 +15,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--time", metavar="T", help="any time in the window or month (default: the latest with observations)")
     add("--platform", metavar="P", help="whose month or budget; for a window, its swath and not the merged map")
     add("--variable", metavar="V", help="default: rain_rate; for a month, the total and its uncertainties")
+    add("--view", choices=VIEWS, help="of a window (default: as suits the data; polar where they reach a pole)")
     add("--channel", metavar="C", help="of the offsets (default: 19v) or the histogram (default: all)")
     add("--at", metavar="LAT,LON", help="a place in the histogram's box")
     add("--sensor", metavar="NAME", help="the budget's instrument, such as amsre; then ROOT is not needed")

@@ -2,16 +2,20 @@
 
 from functools import cache
 from importlib.resources import files
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.lines import Line2D
+from matplotlib.patches import Circle
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 WIDEST_ZOOM_DEG = (150.0, 90.0)  # of longitude and latitude; data that spread further get the whole globe
 SMALLEST_MARGIN_DEG = 0.5
 SMALLEST_LAKE_KM2 = {"c": 15000, "l": 1500, "i": 100}  # by level of detail; smaller ones would look like specks
+RASTER_COLUMNS = 1440
+RASTER_ROWS = 720  # at most
 UNOBSERVED_COLOUR = "#c9c9c9"
 
 
@@ -24,7 +28,42 @@ class Extent(NamedTuple):
     north: float = 90.0
 
 
+class Cap(Extent):
+    """All longitudes around a pole, seen from above it. Distance from the centre is the angle from the pole."""
+
+    @property
+    def side(self) -> int:
+        return 1 if self.north == 90 else -1
+
+    @property
+    def radius(self) -> float:
+        return self.north - self.south
+
+    def project(self, lat: np.ndarray | float, lon: np.ndarray | float) -> np.ndarray:
+        """(x, y) along the last axis. Greenwich is at the bottom in the north, and at the top in the south."""
+        distance, angle = 90 - self.side * lat, np.radians(lon)
+        return np.stack([distance * np.sin(angle), -self.side * distance * np.cos(angle)], axis=-1)
+
+
 GLOBE = Extent()
+NORTH, SOUTH = Cap(south=50.0), Cap(north=-50.0)
+
+
+def bounds(extent: Extent) -> Extent:
+    """The view in the coordinates of its axes."""
+    return Extent(*(-extent.radius, extent.radius) * 2) if isinstance(extent, Cap) else extent
+
+
+def raster(extent: Extent) -> tuple[np.ndarray, np.ndarray]:
+    """Latitude and longitude of each point of an image that fills the view, bottom row first."""
+    left, right, bottom, top = bounds(extent)
+    step = max((right - left) / RASTER_COLUMNS, (top - bottom) / RASTER_ROWS)
+    rows = np.linspace(bottom + step / 2, top - step / 2, round((top - bottom) / step))
+    columns = np.linspace(left + step / 2, right - step / 2, round((right - left) / step))
+    y, x = np.meshgrid(rows, columns, indexing="ij")
+    if not isinstance(extent, Cap):
+        return y, x
+    return extent.side * (90 - np.hypot(x, y)), np.degrees(np.arctan2(x, -extent.side * y))
 
 
 def extent_of(lat: np.ndarray, lon: np.ndarray, whole: Extent = GLOBE, cell_deg: float = 0.0) -> Extent:
@@ -45,6 +84,9 @@ def extent_of(lat: np.ndarray, lon: np.ndarray, whole: Extent = GLOBE, cell_deg:
 
 def draw_frame(ax: Axes, extent: Extent) -> None:
     """Set the view, label it in degrees and draw the coastlines. What is left undrawn looks unobserved."""
+    if isinstance(extent, Cap):
+        _draw_polar_frame(ax, extent)
+        return
     width = extent.east - extent.west
     lines = _coastlines("c" if width > 100 else "l" if width > 20 else "i")
     shown = [
@@ -61,6 +103,28 @@ def draw_frame(ax: Axes, extent: Extent) -> None:
     for axis, ticks in ((ax.xaxis, 7), (ax.yaxis, 6)):
         axis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 3, 5, 6, 10] if width > 100 else [1, 2, 5, 10]))
     ax.tick_params(labelsize="small")
+
+
+def _draw_polar_frame(ax: Axes, cap: Cap) -> None:
+    disc = Circle((0, 0), cap.radius, facecolor=UNOBSERVED_COLOUR, zorder=-1)
+    ax.add_patch(disc)
+    ax.add_patch(Circle((0, 0), cap.radius, fill=False, linewidth=0.8, zorder=3, clip_on=False))
+    near = [points for points, box in _coastlines("l") if box.south < cap.north and box.north > cap.south]
+    coasts = [cap.project(points[:, 1], points[:, 0]) for points in near]
+    ax.add_collection(LineCollection(coasts, colors="#222222", linewidths=0.5, zorder=3))
+    for layer in (*ax.images, *ax.collections):
+        layer.set_clip_path(disc)
+    thin: dict[str, Any] = {"color": "#666666", "linewidth": 0.4, "linestyle": ":"}
+    for lat in cap.side * np.arange(80, 90 - cap.radius, -10):
+        ax.add_patch(Circle((0, 0), 90 - abs(lat), fill=False, **thin))
+        x, y = cap.project(lat, 180)
+        ax.text(x, y, degrees(lat, "SN"), size="x-small", color="#444444", ha="center")
+    for lon in (-135, -45, 45, 135):
+        x, y = cap.project(cap.side * (90 - cap.radius), lon)
+        ax.add_line(Line2D([0, x], [0, y], **thin))
+        ax.text(1.11 * x, 1.11 * y, degrees(lon, "WE"), size="small", ha="center", va="center")
+    ax.set(xlim=bounds(cap)[:2], ylim=bounds(cap)[2:], aspect="equal")
+    ax.set_axis_off()
 
 
 def degrees(value: float, sides: str) -> str:

@@ -12,8 +12,9 @@ from scipy.spatial import KDTree
 
 from rainlib.errors import UsageError
 from rainlib.level3.merged.footprints import footprints
+from rainlib.level3.merged.merge import PRECIPITATION_VARIABLES
 from rainlib.level3.merged.paint import OVERPASS_MINUTES
-from rainlib.plot.frame import UNOBSERVED_COLOUR, Extent, draw_frame, extent_of
+from rainlib.plot.frame import UNOBSERVED_COLOUR, Cap, Extent, bounds, draw_frame, extent_of, raster
 from rainlib.plot.scales import Scale, choose_scale
 from rainlib.sensors import Instrument, get_platform
 from rainlib.sensors.geometry import EARTH_RADIUS_KM, unit_vectors
@@ -22,8 +23,6 @@ from rainlib.windows import WINDOW
 __all__ = ["draw_map", "draw_swath"]
 
 NO_VALUE_COLOUR = "#858585"
-RASTER_COLUMNS = 1440
-RASTER_ROWS = 720  # at most
 LEGEND_CHARACTERS = 120  # in a row of the legend
 LEGEND_DROP_INCHES = 0.25  # clears the longitudes
 
@@ -43,11 +42,7 @@ def draw_map(
     Returns:
         The area shown, in degrees, for other panels to share.
     """
-    field = field_of(step, variable, ("lat", "lon"))
-    values = numbers_of(field)
-    if "overpass_count" in step:
-        values[~(field_of(step, "overpass_count", ("lat", "lon")).values > 0)] = np.nan
-    values, scale = choose_scale(field, values)
+    values, scale = choose_scale(field_of(step, variable, ("lat", "lon")), map_values(step, variable))
     present = np.isfinite(values)
     extent = draw_grid(ax, step, values, scale, present, extent)
     _draw_title(ax, step, f"{title}: {variable}")
@@ -57,6 +52,15 @@ def draw_map(
     return extent
 
 
+def map_values(step: xr.Dataset, variable: str) -> np.ndarray:
+    """A variable of a map on (lat, lon), NaN where no overpass lies behind it."""
+    values = numbers_of(field_of(step, variable, ("lat", "lon")))
+    count = "precipitation_count" if variable in PRECIPITATION_VARIABLES else "overpass_count"
+    if count in step:
+        values[~(field_of(step, count, ("lat", "lon")).values > 0)] = np.nan
+    return values
+
+
 def draw_grid(
     ax: Axes, step: xr.Dataset, values: np.ndarray, scale: Scale, observed: np.ndarray, extent: Extent | None
 ) -> Extent:
@@ -64,6 +68,16 @@ def draw_grid(
     lon = step["lon"].values
     cell, whole = _cell_and_bounds(step)
     extent = extent or grid_view(step, observed)
+    if isinstance(extent, Cap):
+        lat, lon = raster(extent)
+        row, column = ((lat - whole.south) // cell).astype(int), ((lon - whole.west) % 360 // cell).astype(int)
+        inside = (row >= 0) & (row < values.shape[0]) & (column < values.shape[1])
+        index = np.where(inside, row * values.shape[1] + column, 0)
+        image = np.where(inside, values.take(index), np.nan)
+        _draw_lacking(ax, inside & observed.take(index) & np.isnan(image), extent)
+        _draw_image(ax, image, extent, scale)
+        draw_frame(ax, extent)
+        return extent
     for shift in (-360, 0, 360):
         shown = np.flatnonzero((lon + shift > extent.west - cell / 2) & (lon + shift < extent.east + cell / 2))
         if shown.size:
@@ -148,7 +162,7 @@ def _draw_image(ax: Axes, image: np.ndarray, extent: Extent, scale: Scale) -> No
     present = np.isfinite(image)
     rgba = np.zeros((*image.shape, 4), np.uint8)
     rgba[present] = colours.to_rgba(image[present], bytes=True)
-    ax.imshow(rgba, extent=extent, origin="lower", interpolation="nearest")
+    ax.imshow(rgba, extent=bounds(extent), origin="lower", interpolation="nearest")
 
 
 def _draw_lacking(ax: Axes, lacking: np.ndarray, extent: Extent) -> None:
@@ -213,12 +227,8 @@ def _nearest_pixels(
     seconds: np.ndarray,
     extent: Extent,
 ) -> np.ndarray:
-    """An image, south row first, of flat pixel indices; -1 where no footprint reaches. Later overpasses lie on top."""
-    width, height = extent.east - extent.west, extent.north - extent.south
-    step = max(width / RASTER_COLUMNS, height / RASTER_ROWS)
-    rows = np.linspace(extent.south + step / 2, extent.north - step / 2, round(height / step))
-    columns = np.linspace(extent.west + step / 2, extent.east - step / 2, round(width / step))
-    points = unit_vectors(*np.meshgrid(rows, columns, indexing="ij"))
+    """An image, bottom row first, of flat pixel indices; -1 where no footprint reaches. Later overpasses lie on top."""
+    points = unit_vectors(*raster(extent))
     image = np.full(points.shape[:2], -1)
     part = seconds // (60 * OVERPASS_MINUTES)
     for number in np.unique(part[np.isfinite(part)]):

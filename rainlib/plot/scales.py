@@ -12,13 +12,25 @@ from matplotlib.colors import BoundaryNorm, CenteredNorm, Colormap, ListedColorm
 from matplotlib.typing import ColorType
 
 RAIN_LEVELS = (0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 50)  # mm/h; less than the first is drawn as dry
+PRECIPITATION_LEVELS = (0.02, *RAIN_LEVELS)  # much snow falls more lightly than any rain that is drawn
 UNCERTAINTY_LEVELS = (0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10)
 MONTHLY_RAIN_LEVELS = (0.1, 0.5, 1, 2, 4, 6, 8, 12, 16)  # mm/day
 OFFSET_PERCENTILE = 98  # of the offsets' sizes: where their colours end
 DRY_COLOUR = "#ffffff"
 MOST_COMBINATIONS = 12  # of flags that a legend lists one by one
 
-_RAIN_COLOURS = ("#b5e3f5", "#6dbdeb", "#2b83d1", "#1fa971", "#a6d436", "#fdd023", "#f57c1f", "#d11f2a", "#7a0f7d")
+_RAIN_COLOURS = (
+    "#dcd6f7",
+    "#b5e3f5",
+    "#6dbdeb",
+    "#2b83d1",
+    "#1fa971",
+    "#a6d436",
+    "#fdd023",
+    "#f57c1f",
+    "#d11f2a",
+    "#7a0f7d",
+)
 # Without the greys, which stand for missing data; the strong colours come first.
 _CLASS_COLOURS = [colormaps["tab20"](i) for i in (*range(0, 20, 2), *range(1, 20, 2)) if i not in (14, 15)]
 _CLASS_COLOURS += [colormaps["tab20b"](i) for i in (*range(0, 20, 2), *range(1, 20, 2))]
@@ -45,7 +57,7 @@ def choose_scale(variable: xr.DataArray, values: np.ndarray) -> tuple[np.ndarray
         return _classes(values, _platform_names(present, masks) if name == "source" else _flag_names(present, masks))
     if "flag_values" in attrs:
         return _classes(values, dict(zip(np.atleast_1d(attrs["flag_values"]).tolist(), meanings, strict=False)))
-    if name == "overpass_count":
+    if name in ("overpass_count", "precipitation_count"):
         return _classes(values, {n: f"{n} overpass{'es' * (n > 1)}" for n in range(1, int(present.max(initial=0)) + 1)})
     units, label = readable_units(attrs), str(attrs.get("long_name", name))
     label += "" if units == "1" else f" ({units})"
@@ -53,7 +65,9 @@ def choose_scale(variable: xr.DataArray, values: np.ndarray) -> tuple[np.ndarray
         size = float(np.percentile(np.abs(present), OFFSET_PERCENTILE)) if present.size else 0.0
         return values, Scale(colormaps["RdBu_r"], CenteredNorm(0, size or 1), label, extend="both")
     if units in ("mm/h", "mm/day"):
-        return values, _rain(label, units, uncertainty="uncertainty" in name)
+        return values, _rain(label, units, _levels(name, units), uncertainty="uncertainty" in name)
+    if name == "frozen_fraction":
+        return values, Scale(colormaps["cool_r"], Normalize(0, 1), label)
     if "probability" in name:
         colours = ListedColormap([DRY_COLOUR, *colormaps["YlGnBu"](np.linspace(0.15, 1, 9))])
         return values, Scale(colours, Normalize(0, 1), label)
@@ -65,9 +79,18 @@ def readable_units(attrs: Mapping[Hashable, object]) -> str:
     return str(attrs.get("units", "1")).replace("mm h-1", "mm/h").replace("mm day-1", "mm/day")
 
 
-def _rain(label: str, units: str, *, uncertainty: bool) -> Scale:
-    levels = UNCERTAINTY_LEVELS if uncertainty else RAIN_LEVELS if units == "mm/h" else MONTHLY_RAIN_LEVELS
-    colours = list(colormaps["plasma_r"](np.linspace(0, 1, len(levels))) if uncertainty else _RAIN_COLOURS)
+def _levels(name: str, units: str) -> tuple[float, ...]:
+    if "uncertainty" in name:
+        return UNCERTAINTY_LEVELS
+    if units == "mm/day":
+        return MONTHLY_RAIN_LEVELS
+    return PRECIPITATION_LEVELS if name == "precipitation_rate" else RAIN_LEVELS
+
+
+def _rain(label: str, units: str, levels: tuple[float, ...], *, uncertainty: bool) -> Scale:
+    colours = list(
+        colormaps["plasma_r"](np.linspace(0, 1, len(levels))) if uncertainty else _RAIN_COLOURS[-len(levels) :]
+    )
     palette = ListedColormap(colours[:-1]).with_extremes(under=DRY_COLOUR, over=colours[-1])
     below = f"Below {levels[0]} {units}" if uncertainty else f"Dry (below {levels[0]} {units})"
     return Scale(palette, BoundaryNorm(levels, palette.N), label, {below: DRY_COLOUR}, "max")

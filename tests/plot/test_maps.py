@@ -10,9 +10,9 @@ from matplotlib.text import Text
 from rainlib.errors import AccessError, UsageError
 from rainlib.level3.grid import Grid
 from rainlib.level3.merged.merge import MAP_VARIABLES, merge_window
-from rainlib.plot import panels
-from rainlib.plot.frame import GLOBE, UNOBSERVED_COLOUR, extent_of
-from rainlib.plot.maps import plot_map, plot_swath
+from rainlib.plot import frame
+from rainlib.plot.frame import GLOBE, NORTH, SOUTH, UNOBSERVED_COLOUR, extent_of
+from rainlib.plot.maps import _extents, plot_map, plot_swath
 from rainlib.plot.panels import NO_VALUE_COLOUR, draw_map, draw_swath
 from rainlib.plot.scales import DRY_COLOUR, choose_scale
 from rainlib.settings import MapSettings
@@ -21,12 +21,13 @@ from tests.level3.swaths import WINDOW, level2
 
 @pytest.fixture(autouse=True)
 def small_raster(monkeypatch):
-    monkeypatch.setattr(panels, "RASTER_COLUMNS", 360)
+    monkeypatch.setattr(frame, "RASTER_COLUMNS", 360)
 
 
-def map_step(*swaths):
+def map_step(*swaths, max_latitude=60):
     """The merged map as xarray decodes it from a store."""
-    grid, arrays = Grid(0.5, 60), merge_window(WINDOW, swaths, MapSettings(resolution=0.5))
+    grid = Grid(0.5, max_latitude)
+    arrays = merge_window(WINDOW, swaths, MapSettings(resolution=0.5, max_latitude=max_latitude))
     variables = {
         name: (("lat", "lon"), arrays[name], variable.attrs | {"_FillValue": variable.fill})
         for name, variable in MAP_VARIABLES.items()
@@ -138,3 +139,31 @@ def test_mistakes_are_named(tmp_path):
     (tmp_path / "file").touch()
     with pytest.raises(AccessError, match=r"map\.png"):
         plot_map(map_step(), "rain_rate", tmp_path / "file" / "map.png")
+
+
+@pytest.mark.parametrize("cap", [NORTH, SOUTH])
+@pytest.mark.parametrize("draw", [draw_map, draw_swath])
+def test_a_polar_view_shows_snow_where_it_fell_and_there_is_no_rain_rate(draw, cap):
+    platform, swath = level2("noaa18_mhs", 300, phase=cap.side * 90 - 23, rain=np.nan)
+    swath["precipitation_rate"] = xr.where(swath.lon > 0, 0.05, 0).assign_attrs(units="mm h-1")
+    step = swath if draw is draw_swath else map_step((platform, swath), max_latitude=90)
+
+    def without_lines(ax, *arguments):
+        draw(ax, *arguments, extent=cap)
+        for artist in (*ax.collections, *ax.lines, *ax.texts, *ax.patches[1:]):
+            artist.remove()
+
+    picture = Picture(without_lines, step, "precipitation_rate")
+    for scan in (30, 100, 200, 270):
+        lat, lon = swath.lat.values[scan, 40], swath.lon.values[scan, 40]
+        x, y = cap.project(lat, lon)
+        assert picture.colour(y, x) == ("#dcd6f7" if lon > 0 else DRY_COLOUR)
+    assert picture.colour(-39, -39) == DRY_COLOUR  # the paper around the disc
+
+
+def test_polar_views_follow_the_data_or_the_request():
+    for lat, expected in [([0, 70], []), ([60, 85], [NORTH]), ([-85, 0], [GLOBE, SOUTH]), ([], [])]:
+        assert _extents(None, np.array(lat)) == expected
+    assert _extents("south", np.array([0])) == [SOUTH]
+    with pytest.raises(UsageError, match="choose from globe"):
+        _extents("east", np.array([0]))

@@ -11,6 +11,7 @@ from infra.freeze_root import MAP, fingerprints
 from rainlib.pipeline.opening import open_product, read_month_sums
 from rainlib.pipeline.run import process
 from rainlib.pipeline.status import read_status
+from rainlib.retrieval.registry import PRECIPITATION
 from rainlib.settings import Settings
 from rainlib.store.copy.root import copy_root
 from rainlib.version import SCIENCE_VERSION
@@ -59,6 +60,34 @@ def test_a_run_extends_it_and_leaves_its_windows(root, tmp_path, scheduler):
     assert open_store(root, "monthly")["science_version"].values.tolist() == [1]
     copy_root(root, tmp_path / "copy")
     assert_same_stores(root, tmp_path / "copy")
+
+
+def test_it_gains_precipitation_in_place(root, tmp_path, scheduler):
+    before = {name: open_store(root, name).load() for name in ("merged_3h", "l2/trmm_tmi", "l2/noaa15_amsub")}
+    for platform in ("trmm_tmi", "noaa15_amsub"):
+        write_granule(tmp_path / "in", platform=platform, start="2005-07-25T06:10:00", lon=-150, rain=True)
+    summary = process(Settings.load(sources=tmp_path / "in", out=root, scheduler=scheduler, map=MAP))
+    assert (summary.windows, summary.maps, summary.errors) == (2, 1, [])
+    for name, old in before.items():
+        store = open_store(root, name)
+        earlier, added = store.sel(time=old["time"]), store.sel(time="2005-07-25T06")
+        for variable in old.variables:
+            np.testing.assert_array_equal(earlier[variable], old[variable], f"{name}: {variable}")
+        assert added["rain_rate"].notnull().any()
+        for variable in PRECIPITATION:
+            assert variable not in old
+            assert earlier[variable].isnull().all()
+            np.testing.assert_array_equal(added[variable].notnull(), added["rain_rate"].notnull())
+        np.testing.assert_array_equal(added["precipitation_rate"], added["rain_rate"])
+
+
+def test_a_platform_that_no_run_extends_still_reaches_the_map(root, tmp_path, scheduler):
+    before = open_store(root).load()
+    write_granule(tmp_path / "in", platform="f13_ssmi", start="2005-07-25T00:10:00", lon=20, rain=True)
+    assert process(Settings.load(sources=tmp_path / "in", out=root, scheduler=scheduler, map=MAP)).errors == []
+    step = open_store(root).isel(time=0)
+    assert step["rain_rate"].count() > before["rain_rate"][0].count() > 0
+    np.testing.assert_array_equal(step["precipitation_rate"], step["rain_rate"])
 
 
 def test_it_is_copied_as_it_is(root, tmp_path):
