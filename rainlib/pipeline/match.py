@@ -14,7 +14,8 @@ from rainlib.readers.reference.granules import KINDS, read_reference
 from rainlib.sensors import get_platform
 from rainlib.validation.matching import LONGEST_GAP, footprint_mean, nearest_value
 from rainlib.validation.report import ALL_SURFACES
-from rainlib.validation.tally import Tally, is_scored, total
+from rainlib.validation.scores import RAINING_MM_H
+from rainlib.validation.tally import FROZEN, Tally, is_scored, total
 
 SAME_SCAN = np.timedelta64(500, "ms")  # ours: under half of the shortest scan period
 
@@ -72,11 +73,14 @@ def match_file(scope: Scope, url: str) -> Matched | InputError:
     result.period, margin = (time.min(), time.max()), LONGEST_GAP if is_radar else SAME_SCAN
     period = max(time.min() - margin, scope.period[0]), min(time.max() + margin, scope.period[1])
     for platform in platforms:
+        instrument = get_platform(platform).instrument
         for swath in _swaths(scope.root, platform, period):
-            values = (footprint_mean if is_radar else nearest_value)(
-                swath, reference, get_platform(platform).instrument
-            )
+            values = (footprint_mean if is_radar else nearest_value)(swath, reference, instrument)
             matches, tally = _tally(swath, values)
+            if FROZEN in reference and FROZEN in swath:
+                frozen, true = swath[FROZEN].values, nearest_value(swath, reference, instrument, FROZEN)
+                wet = (values > RAINING_MM_H) & np.isfinite(frozen)
+                tally += Tally.of_phase(ALL_SURFACES, frozen[wet], true[wet])
             simulated = bool(swath.attrs.get("simulated"))
             result.absorb(Matched(kind, [], None, True, False, True, simulated, matches, tally))
     return result

@@ -131,7 +131,7 @@ def simulate_swath(
         if companion := companion_file(granule):
             name, content = companion
             pair(swaths[-1], read_granule(content, name))
-        rains.append(truth.truth_of(granule, None)["rain_rate"])
+        rains.append(truth.truth_of(granule, weather)["rain_rate"])
     if not swaths:
         place = "" if region is None else " in the region"
         raise UsageError(f"{platform} has no scan{place} from {request.start} to {request.end}")
@@ -150,7 +150,7 @@ def _plan(request: Request) -> Iterator[_Job]:
 def _write(folder: str, request: Request, weather: Any, job: _Job) -> list[str]:
     """The truth and the companion go first, so that no granule is ever without them."""
     granule = measure(job.orbit, job.scans, weather, request.bias, request.seed)
-    rain = truth.truth_of(granule, weather.seed if isinstance(weather, Weather) else None)
+    rain = truth.truth_of(granule, weather)
     storage.write_bytes(f"{folder}/{truth.FOLDER}/{truth.truth_name(granule)}", truth.encode_truth(rain))
     files = dict(filter(None, [companion_file(granule), (granule_name(granule), encode_granule(granule))]))
     for name, content in files.items():

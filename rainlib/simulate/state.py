@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from rainlib.environment import climate
 
 SETTLED_KM = 40.0  # side of the square about a point for which ``State.unsettled`` speaks
+MELTING_KM = 0.5  # ours: snow has melted this far under the freezing level
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,11 @@ class State:
 
 class HasState(Protocol):
     def state(self, lat: ArrayLike, lon: ArrayLike, time: ArrayLike) -> State: ...
+
+
+def frozen_share(state: State) -> np.ndarray:
+    """The share of what falls that reaches the ground as snow."""
+    return np.clip(1 - state.freezing_level / MELTING_KM, 0, 1)
 
 
 def typical_cloud_water(rain: np.ndarray, freezing_level: np.ndarray) -> np.ndarray:

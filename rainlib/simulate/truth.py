@@ -11,6 +11,8 @@ from rainlib.errors import InputError, MissingError, public_url
 from rainlib.io import storage
 from rainlib.sensors import Platform, get_platform
 from rainlib.simulate.granule import Granule
+from rainlib.simulate.state import HasState, frozen_share
+from rainlib.simulate.weather import Weather
 from rainlib.swath import PIXEL_DIMS
 from rainlib.windows import TimeLike, parse_time
 
@@ -18,11 +20,13 @@ __all__ = ["read_truth"]
 
 FOLDER = "truth"
 LONGEST_GRANULE = np.timedelta64(2, "h")  # no orbit takes longer
+LEAST_MM_H = 0.01  # lighter precipitation is given no phase
 
 _NAME = re.compile(r"truth\.(\w+)\.(\d{4})(\d\d)(\d\d)-S(\d\d)(\d\d)(\d\d)-E\d{6}\.\d{6}\.nc")
 _PACKED: dict[str, object] = {"zlib": True, "complevel": 1, "shuffle": True}
 _ENCODING: dict[str, dict[str, object]] = {
     "rain_rate": _PACKED,
+    "frozen_fraction": _PACKED,
     "lat": _PACKED,
     "lon": _PACKED,
     "scan_time": {"units": "milliseconds since 1970-01-01", "dtype": "int64"},
@@ -34,11 +38,15 @@ def truth_name(granule: Granule) -> str:
     return f"truth.{granule.orbit.platform.name}.{granule.stamp}.nc"
 
 
-def truth_of(granule: Granule, seed: int | None) -> xr.Dataset:
-    """``seed`` is that of the ``Weather``, or None for a scene of another kind."""
-    pointing = granule.pixels
-    truth = _dataset(granule.orbit.platform, granule.rain_mm_h, pointing.lat, pointing.lon, pointing.scan_time)
-    return truth if seed is None else truth.assign_attrs(seed=seed)
+def truth_of(granule: Granule, weather: HasState) -> xr.Dataset:
+    """The rate is that of the footprint, and the phase that at its centre."""
+    pointing, rain = granule.pixels, granule.rain_mm_h
+    frozen = np.full(rain.shape, np.nan, np.float32)
+    if (wet := rain > LEAST_MM_H).any():
+        time = pointing.scan_time[np.nonzero(wet)[0]]
+        frozen[wet] = frozen_share(weather.state(pointing.lat[wet], pointing.lon[wet], time)).round(2)
+    truth = _dataset(granule.orbit.platform, rain, frozen, pointing.lat, pointing.lon, pointing.scan_time)
+    return truth.assign_attrs(seed=weather.seed) if isinstance(weather, Weather) else truth
 
 
 def encode_truth(truth: xr.Dataset) -> bytes:
@@ -54,8 +62,9 @@ def read_truth(directory: str | os.PathLike[str], platform: str, start: TimeLike
         start, end: The period in UTC; ``end`` is exclusive.
 
     Returns:
-        ``rain_rate(scan, pixel)`` in mm/h on the pixels that the reader gives, in order of time. A period without scans
-        gives a dataset without scans. ``Weather(truth.attrs["seed"])`` is the continuous field.
+        ``rain_rate(scan, pixel)`` in mm/h on the pixels that the reader gives, in order of time. It includes
+        snowfall, whose share is ``frozen_fraction``; that is NaN up to 0.01 mm/h. A period without scans gives a
+        dataset without scans. ``Weather(truth.attrs["seed"])`` is the continuous field.
     """
     entry, first, last = get_platform(platform), parse_time(start), parse_time(end)
     folder = f"{storage.absolute_url(directory)}/{FOLDER}"
@@ -65,7 +74,7 @@ def read_truth(directory: str | os.PathLike[str], platform: str, start: TimeLike
     parts = [part for part in parts if part.sizes["scan"]]
     if not parts:
         plane = np.empty((0, entry.instrument.pixels), np.float32)
-        return _dataset(entry, plane, plane, plane, np.empty(0, "datetime64[ns]"))
+        return _dataset(entry, plane, plane, plane, plane, np.empty(0, "datetime64[ns]"))
     if len({part.attrs.get("seed") for part in parts}) > 1:
         raise InputError(public_url(folder), f"the files of {entry.name} were made with different seeds")
     whole = xr.concat(parts, "scan")
@@ -87,14 +96,22 @@ def _starts(folder: str, platform: Platform) -> dict[str, np.datetime64]:
 def _load(url: str) -> xr.Dataset:
     content = io.BytesIO(storage.read_bytes(url))
     try:
-        return xr.load_dataset(content, engine="h5netcdf")[list(_ENCODING)].drop_encoding()
+        truth = xr.load_dataset(content, engine="h5netcdf")
+        if "frozen_fraction" not in truth:  # a file of an earlier version
+            truth["frozen_fraction"] = xr.full_like(truth["rain_rate"], np.nan).drop_attrs(deep=False)
+        return truth[list(_ENCODING)].drop_encoding()
     except (OSError, ValueError, KeyError) as error:
         raise InputError(public_url(url), f"it is not a readable file of true rain ({error})") from error
 
 
-def _dataset(platform: Platform, rain: np.ndarray, lat: np.ndarray, lon: np.ndarray, time: np.ndarray) -> xr.Dataset:
+def _dataset(
+    platform: Platform, rain: np.ndarray, frozen: np.ndarray, lat: np.ndarray, lon: np.ndarray, time: np.ndarray
+) -> xr.Dataset:
     return xr.Dataset(
-        {"rain_rate": (PIXEL_DIMS, rain, {"long_name": "simulated true rain in the footprint", "units": "mm h-1"})},
+        {
+            "rain_rate": (PIXEL_DIMS, rain, {"long_name": "simulated true rain in the footprint", "units": "mm h-1"}),
+            "frozen_fraction": (PIXEL_DIMS, frozen, {"long_name": "simulated true share of snow", "units": "1"}),
+        },
         coords={
             "lat": (PIXEL_DIMS, lat, {"standard_name": "latitude", "units": "degrees_north"}),
             "lon": (PIXEL_DIMS, lon, {"standard_name": "longitude", "units": "degrees_east"}),

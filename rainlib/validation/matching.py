@@ -40,13 +40,15 @@ class _Points(NamedTuple):
         return KDTree(self.place, balanced_tree=False, compact_nodes=False)
 
 
-def nearest_value(swath: xr.Dataset, reference: xr.Dataset, instrument: Instrument) -> np.ndarray:
+def nearest_value(
+    swath: xr.Dataset, reference: xr.Dataset, instrument: Instrument, variable: str = "rain_rate"
+) -> np.ndarray:
     """The reference's nearest value if it lies inside the half-power footprint, else NaN. For the same radiometer."""
     pixels, samples = _Points.of(swath), _Points.of(reference)
     result = np.full(pixels.time.shape, np.nan)
     if not samples.located.any():
         return result
-    rain, located = reference["rain_rate"].values[samples.located], pixels.located
+    rain, located = reference[variable].values[samples.located], pixels.located
     samples, radius = samples.only(samples.located), min(instrument.sampling_channel.footprint_km) / 2
     distance, index = samples.tree().query(pixels.place[located], distance_upper_bound=radius)
     index = np.minimum(index, rain.size - 1)

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any
 
+import numpy as np
+
 from rainlib.environment import SurfaceType
 from rainlib.validation.scores import RAINING_MM_H, ratio
 from rainlib.validation.tally import BEST, PROBABILITY_EDGES, SPREAD_EDGES_MM_H, Tally
@@ -29,6 +31,7 @@ class Comparison:
     simulated: bool
     notes: list[str]  # the method, or why nothing matched
     wet_above: float = RAINING_MM_H
+    snow: dict[str, float] = field(default_factory=dict)  # skill in cold scenes, against CloudSat
 
 
 @dataclass(frozen=True)
@@ -53,8 +56,10 @@ def comparison_figures(comparison: Comparison) -> Figures:
     surfaces = {
         surface: {
             "scores": scores,
-            "uncertainty": _uncertainty(tally, surface),
-            "probability": _probability(tally, surface),
+            "uncertainty": _uncertainty(tally.spread, surface),
+            "probability": _probability(tally.reliability, surface),
+            "precipitation_uncertainty": _uncertainty(tally.precipitation_spread, surface),
+            "precipitation_probability": _probability(tally.precipitation_reliability, surface),
         }
         for surface in SURFACES
         if (scores := _scores(tally, surface))
@@ -67,6 +72,8 @@ def comparison_figures(comparison: Comparison) -> Figures:
         "retrieval_wet_above": RAINING_MM_H,
         "reference_wet_above": comparison.wet_above,
         "surfaces": surfaces,
+        "snow": _defined(**comparison.snow) or None,
+        "phase": _phase(tally),
         "files": comparison.files,
     }
 
@@ -86,16 +93,21 @@ def _scores(tally: Tally, surface: str) -> dict[str, Figures]:
     return result
 
 
-def _uncertainty(tally: Tally, surface: str) -> list[Figures]:
-    bins = zip(pairwise(SPREAD_EDGES_MM_H), tally.spread.get(surface, ()), strict=False)
+def _phase(tally: Tally) -> Figures | None:
+    count, right = tally.phase.get(ALL_SURFACES, (0, 0))
+    return {"count": int(count), "right": float(right / count)} if count else None
+
+
+def _uncertainty(spread: dict[str, np.ndarray], surface: str) -> list[Figures]:
+    bins = zip(pairwise(SPREAD_EDGES_MM_H), spread.get(surface, ()), strict=False)
     return [
         {"count": int(count)} | _defined(low=low, high=high, error_over_stated=math.sqrt(ratio(error, stated)))
         for (low, high), (count, _, error, stated) in bins
     ]
 
 
-def _probability(tally: Tally, surface: str) -> list[Figures]:
-    bins = zip(pairwise(PROBABILITY_EDGES), tally.reliability.get(surface, ()), strict=False)
+def _probability(reliability: dict[str, np.ndarray], surface: str) -> list[Figures]:
+    bins = zip(pairwise(PROBABILITY_EDGES), reliability.get(surface, ()), strict=False)
     return [
         {"count": int(count)} | _defined(low=low, high=high, stated=ratio(stated, weight), observed=ratio(wet, weight))
         for (low, high), (count, weight, stated, wet) in bins

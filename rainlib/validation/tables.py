@@ -20,6 +20,14 @@ _COLUMNS = {
     "far": ("FAR", ".3f"),
     "ets": ("ETS", ".3f"),
 }
+_SNOW_COLUMNS = {
+    "retrieved": ("with a value", ".0%"),
+    "auc": ("AUC", ".3f"),
+    "r_when_snowing": ("r when it snows", ".3f"),
+    "bias": ("bias", "+.1%"),
+    "error_over_stated": ("error over stated", ".2f"),
+}
+_PHASE_COLUMNS = {"count": ("pixels", ",d"), "right": ("called right", ".1%")}
 SPREAD_LABELS = [f"{low:g}-{high:g}".replace("-inf", " and up") for low, high in pairwise(SPREAD_EDGES_MM_H)]
 
 
@@ -36,7 +44,8 @@ def heading(comparison: Comparison) -> str:
 
 
 def tables_of(comparison: Comparison) -> list[TextTable]:
-    surfaces = {name.replace("_", " "): on for name, on in comparison_figures(comparison)["surfaces"].items()}
+    figures = comparison_figures(comparison)
+    surfaces = {name.replace("_", " "): on for name, on in figures["surfaces"].items()}
     scores = [
         [surface, name, *(_cell(values[key], form) for key, (_, form) in _COLUMNS.items())]
         for surface, on in surfaces.items()
@@ -59,6 +68,18 @@ def tables_of(comparison: Comparison) -> list[TextTable]:
             ["surface", *(f"{low:g}-{high:g}" for low, high in pairwise(PROBABILITY_EDGES))],
             _bin_rows(surfaces, "probability", "observed", "stated"),
         ),
+        TextTable(
+            "Error over stated uncertainty (pixels), by precipitation_rate in mm/h",
+            ["surface", *SPREAD_LABELS],
+            _bin_rows(surfaces, "precipitation_uncertainty", "error_over_stated"),
+        ),
+        TextTable(
+            "Observed frequency / stated probability (pixels), by precipitation_probability",
+            ["surface", *(f"{low:g}-{high:g}" for low, high in pairwise(PROBABILITY_EDGES))],
+            _bin_rows(surfaces, "precipitation_probability", "observed", "stated"),
+        ),
+        _one_row("Snowfall in cold scenes", _SNOW_COLUMNS, figures["snow"]),
+        _one_row("Rain or snow, by frozen_fraction", _PHASE_COLUMNS, figures["phase"]),
     ]
     return [table for table in tables if table.rows]
 
@@ -73,6 +94,11 @@ def text_lines(report: Report) -> Iterator[str]:
 
 def _cell(value: float | None, form: str) -> str:
     return "-" if value is None else format(value, form)
+
+
+def _one_row(caption: str, columns: dict[str, tuple[str, str]], values: Figures | None) -> TextTable:
+    rows = [[_cell(values[key], form) for key, (_, form) in columns.items()]] if values else []
+    return TextTable(caption, [name for name, _ in columns.values()], rows, 0)
 
 
 def _bin_rows(surfaces: dict[str, Figures], part: str, *keys: str) -> list[list[str]]:

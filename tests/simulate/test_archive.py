@@ -18,7 +18,7 @@ from rainlib.simulate.observe import observe
 from rainlib.simulate.orbit import Orbit
 from rainlib.simulate.request import CONSTELLATION, Request
 from rainlib.simulate.truth import read_truth
-from rainlib.simulate.weather import Weather
+from rainlib.simulate.weather import Scene, Weather
 
 START = np.datetime64("2005-07-25T00:10:00")
 SECOND = np.timedelta64(1, "s")
@@ -181,3 +181,22 @@ def test_truth_of_overlapping_runs(tmp_path):
 def test_a_swath_without_scans_is_an_error():
     with pytest.raises(UsageError, match="trmm_tmi has no scan in the region"):
         simulate_swath("trmm_tmi", "2005-07-25", "2005-07-26", Weather(), region=(60, 70, 0, 10))
+
+
+@pytest.mark.parametrize(("level_km", "frozen"), [(0, 1), (0.25, 0.5), (3, 0)])
+def test_the_truth_says_what_is_frozen(tmp_path, level_km, frozen):
+    scene = Scene(rain=lambda lat, lon, time: 1.0 * (lon % 8 < 4), freezing_level=level_km)
+    simulate(tmp_path, START, START + 10 * SECOND, ["trmm_tmi"], workers=1, weather=scene)
+    truth = read_truth(tmp_path, "trmm_tmi", START, START + 10 * SECOND)
+    wet = truth.rain_rate.values > 0.01
+    assert 0 < wet.mean() < 1
+    np.testing.assert_array_equal(truth.frozen_fraction, np.where(wet, frozen, np.nan))
+
+
+def test_a_truth_without_phase_still_opens(tmp_path):
+    simulate(tmp_path, START, START + 10 * SECOND, ["trmm_tmi"], workers=1)
+    [path] = (tmp_path / "truth").iterdir()
+    xr.load_dataset(path, engine="h5netcdf").drop_vars("frozen_fraction").to_netcdf(path, engine="h5netcdf")
+    truth = read_truth(tmp_path, "trmm_tmi", START, START + 10 * SECOND)
+    assert truth.rain_rate.notnull().all()
+    assert truth.frozen_fraction.isnull().all()

@@ -80,6 +80,7 @@ def may_be_reference(name: str) -> bool:
 def read_reference(content: bytes, name: str) -> xr.Dataset:
     """``rain_rate``, ``lat`` and ``lon`` on (scan, pixel), NaN where fill or flagged, and ``scan_time``.
 
+    The simulator's truth may have ``frozen_fraction`` too.
     The content decides the attribute ``kind``, a key of ``KINDS``. The others are ``platform`` and ``simulated``.
     """
     if not hdf5.recognises(content):
@@ -92,10 +93,11 @@ def _read(content: bytes, name: str) -> xr.Dataset:
         with h5py.File(io.BytesIO(content), "r") as file:
             if not _is_truth(file):
                 return _read_pps(file, name)
-            for path in ("rain_rate", "lat", "lon", "scan_time"):
+            paths = ["rain_rate", "lat", "lon", "scan_time", *({"frozen_fraction"} & set(file))]
+            for path in paths:
                 limits.check_shape(name, path, (dataset := hdf5.checked_dataset(file, name, path)).shape)
                 hdf5.check_streams(dataset)
-        truth = xr.load_dataset(io.BytesIO(content), engine="h5netcdf")[["rain_rate", "lat", "lon", "scan_time"]]
+        truth = xr.load_dataset(io.BytesIO(content), engine="h5netcdf")[paths]
         return truth.assign_attrs(kind="truth", platform=str(truth.attrs["platform"]))
     except (OSError, ValueError, KeyError, RuntimeError) as error:
         raise InputError(name, f"it is damaged or incomplete ({error})") from error

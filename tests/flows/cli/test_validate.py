@@ -1,18 +1,22 @@
+import importlib
 import json
 import shutil
 import subprocess
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 import zarr
 
+from rainlib.pipeline.opening import open_product
 from rainlib.pipeline.run import process
 from rainlib.settings import Settings
 from rainlib.simulate.archive import simulate
 from rainlib.simulate.truth import read_truth
 from rainlib.simulate.weather import Weather
 from tests.support.commands import TMI_1C, call
+from tests.support.matchups import retrieve_table
 from tests.support.radar import COMBINED, RADAR, radar_under, write_radar
 
 START, END = "2005-07-25T00:05", "2005-07-25T00:20"
@@ -138,6 +142,53 @@ def test_tables_score_as_the_reference_script_scores_them(validate, data, tmp_pa
             ours = best(found, surface) | {"error_over_stated": spread}
             for name, value in scores.items():
                 assert ours[name] == pytest.approx(value, abs=0.00051), (surface, name)
+
+
+def test_precipitation_and_its_phase_are_scored_over_snow_and_ice(validate, tmp_path, scheduler):
+    simulate(tmp_path / "in", "2005-07-25T00", "2005-07-25T01:40", ["noaa18_mhs"], (-70, -55, -180, 180), workers=1)
+    process(Settings.load(sources=tmp_path / "in", out=tmp_path / "root", scheduler=scheduler, map={"resolution": 5.0}))
+    result, found = validate(tmp_path / "root", "--against", tmp_path / "in")
+    for surface in ("snow", "sea_ice"):
+        on = found["truth"]["surfaces"][surface]
+        assert list(on["scores"]) == ["precipitation_rate"]
+        assert on["scores"]["precipitation_rate"]["missing"] < 0.02
+        assert (
+            sum(row["count"] for row in on["precipitation_probability"]) == on["scores"]["precipitation_rate"]["count"]
+        )
+    truth = read_truth(tmp_path / "in", "noaa18_mhs", "2005-07-25", "2005-07-26")
+    level2 = open_product(tmp_path / "root", "l2/noaa18_mhs", chunks=None).isel(time=0)
+    frozen = level2.frozen_fraction.values[level2.scan_time.notnull().values]
+    wet = (truth.rain_rate.values > 0.2) & np.isfinite(frozen)
+    snowing = truth.frozen_fraction.values[wet] >= 0.5
+    assert 0 < snowing.mean() < 1
+    right = snowing == (frozen[wet] >= 0.5)
+    assert found["truth"]["phase"] == {"count": right.size, "right": pytest.approx(right.mean())}
+    assert "called right" in result.stdout
+
+
+def test_cold_tables_score_as_the_reference_script_scores_them(validate, data, tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(data.parent / "tools")
+    script = importlib.import_module("score_estimate")
+    names = "gmi_cloudsat_snow.csv", "gmi_cloudsat_detection.csv", "gmi_detection.csv"
+    sources, tables = ([tmp_path / f"{kind}_{name}" for name in names] for kind in ("bare", "retrieved"))
+    for name, source, table in zip(names, sources, tables, strict=True):
+        pd.read_csv(data / "matchups" / name).sample(800, random_state=0).to_csv(source, index=False)
+        retrieve_table(source, "gmi").to_csv(table, index=False)
+    wet, dry, classed = map(pd.read_csv, tables)
+    wet = wet.query("air_temperature < 278 and cloudsat_snow_rate > 0")
+    dry = dry.query("air_temperature < 278 and cloudsat_class == 'dry'").assign(cloudsat_snow_rate=0.0)
+    expected = script.snow_skill(script.weighted(wet, dry, script.SNOW_SHARE))
+    classed = classed.query("radar_class != 'dry'")
+    right = np.where(classed.radar_class == "snow", classed.frozen_fraction >= 0.5, classed.frozen_fraction < 0.5)
+    for arguments in (tables, [*sources, "--sensor", "gmi"]):
+        found = validate(*arguments, "--html", tmp_path / "page.html")[1]
+        assert found["cloudsat"]["snow"] == pytest.approx(expected, abs=0.00051)
+        assert found["table"]["phase"] == {"count": right.size, "right": pytest.approx(right.mean())}
+        assert len(found["table"]["files"]) == 1
+        assert "r when it snows" in (tmp_path / "page.html").read_text()
+    result, found = validate(tables[0])
+    assert found["cloudsat"]["snow"]["auc"] is None
+    assert "no dry rows" in result.stdout
 
 
 def test_mistakes_are_explained(real, data):
