@@ -7,6 +7,7 @@ import re
 import numpy as np
 import xarray as xr
 
+from rainlib.environment import climate
 from rainlib.errors import InputError, MissingError, public_url
 from rainlib.io import storage
 from rainlib.sensors import Platform, get_platform
@@ -21,6 +22,7 @@ __all__ = ["read_truth"]
 FOLDER = "truth"
 LONGEST_GRANULE = np.timedelta64(2, "h")  # no orbit takes longer
 LEAST_MM_H = 0.01  # lighter precipitation is given no phase
+NO_SNOW_K = 286.0  # of the usual air: no anomaly of a Weather brings snow down through it
 
 _NAME = re.compile(r"truth\.(\w+)\.(\d{4})(\d\d)(\d\d)-S(\d\d)(\d\d)(\d\d)-E\d{6}\.\d{6}\.nc")
 _PACKED: dict[str, object] = {"zlib": True, "complevel": 1, "shuffle": True}
@@ -41,12 +43,20 @@ def truth_name(granule: Granule) -> str:
 def truth_of(granule: Granule, weather: HasState) -> xr.Dataset:
     """The rate is that of the footprint, and the phase that at its centre."""
     pointing, rain = granule.pixels, granule.rain_mm_h
-    frozen = np.full(rain.shape, np.nan, np.float32)
-    if (wet := rain > LEAST_MM_H).any():
-        time = pointing.scan_time[np.nonzero(wet)[0]]
-        frozen[wet] = frozen_share(weather.state(pointing.lat[wet], pointing.lon[wet], time)).round(2)
+    frozen, wet = np.full(rain.shape, np.nan, np.float32), rain > LEAST_MM_H
+    frozen[wet] = _frozen(weather, pointing.lat[wet], pointing.lon[wet], pointing.scan_time[np.nonzero(wet)[0]])
     truth = _dataset(granule.orbit.platform, rain, frozen, pointing.lat, pointing.lon, pointing.scan_time)
     return truth.assign_attrs(seed=weather.seed) if isinstance(weather, Weather) else truth
+
+
+def _frozen(weather: HasState, lat: np.ndarray, lon: np.ndarray, time: np.ndarray) -> np.ndarray:
+    """The whole state is costly, so a ``Weather`` is asked only where the climate allows snow."""
+    share, asked = np.zeros(lat.size, np.float32), np.ones(lat.size, bool)
+    if isinstance(weather, Weather) and lat.size:
+        asked = climate.normals(lat, lon, climate.year_phase(time)).air_temperature < NO_SNOW_K
+    if asked.any():
+        share[asked] = frozen_share(weather.state(lat[asked], lon[asked], time[asked])).round(2)
+    return share
 
 
 def encode_truth(truth: xr.Dataset) -> bytes:
