@@ -73,6 +73,6 @@ def save(figure: Figure, path: str | os.PathLike[str]) -> None:
         raise UsageError(f"{path}: cannot write a picture of this type; choose from {', '.join(FORMATS)}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        figure.savefig(path, format=suffix, bbox_inches="tight")
+        figure.savefig(path, format=suffix, bbox_inches="tight", pad_inches=0.2)
     except OSError as error:
         raise AccessError(f"{path}: {error.strerror or error}") from None

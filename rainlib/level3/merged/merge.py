@@ -9,6 +9,7 @@ from pydantic import ValidationError
 from scipy.spatial import KDTree
 
 from rainlib.errors import UsageError
+from rainlib.io.kernels import kernel
 from rainlib.level3.grid import Grid
 from rainlib.level3.merged.overpasses import (
     PRECIPITATION,
@@ -231,19 +232,13 @@ class _Totals:
     def __init__(self, cells: Grid) -> None:
         self.shape = cells.shape
         size = cells.shape[0] * cells.shape[1]
-        self.sums = [np.zeros(size, np.float32) for _ in range(6)]
+        self.sums = tuple(np.zeros(size, np.float32) for _ in range(6))
         self.count = np.zeros(size, np.uint8)
 
     def add(self, cells: np.ndarray, means: np.ndarray) -> np.ndarray:
         """Add the overpasses that count in this layer, and return their cells."""
-        counts = ~np.isnan(means[0])
-        cells = cells[counts].astype(np.intp)
-        rate, sigma, probability, other, weight = means if counts.all() else means.compress(counts, axis=1)
-        terms = (weight, weight * rate, weight * sigma, (weight * sigma) ** 2, weight * probability, weight * other)
-        for total, term in zip(self.sums, terms, strict=True):
-            np.add.at(total, cells, term)
-        np.add.at(self.count, cells, np.uint8(1))
-        return cells
+        _add_overpasses(cells, means, self.sums, self.count)
+        return cells[~np.isnan(means[0])]
 
     def finish(self) -> list[np.ndarray]:
         """Turn the sums, in place, into maps of the layer's four values and of the count."""
@@ -255,3 +250,20 @@ class _Totals:
         for total in (rate, sigma, probability, other):
             total /= weight
         return [values.reshape(self.shape) for values in (rate, sigma, probability, other, self.count)]
+
+
+@kernel
+def _add_overpasses(cells: np.ndarray, means: np.ndarray, sums: tuple[np.ndarray, ...], count: np.ndarray) -> None:
+    weights, rates, sigmas, squares, probabilities, others = sums
+    for n, cell in enumerate(cells):
+        if np.isnan(means[0, n]):
+            continue
+        weight = means[4, n]
+        sigma = weight * means[1, n]
+        weights[cell] += weight
+        rates[cell] += weight * means[0, n]
+        sigmas[cell] += sigma
+        squares[cell] += sigma * sigma
+        probabilities[cell] += weight * means[2, n]
+        others[cell] += weight * means[3, n]
+        count[cell] += 1
