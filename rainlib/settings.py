@@ -137,6 +137,15 @@ class BestSettings(Section):
     )
 
 
+class CalibrationSettings(Section):
+    """Corrections to the brightness temperatures."""
+
+    corrections: Annotated[Resource, ParsedBy("rainlib.retrieval.corrections:parse_corrections")] | None = Field(
+        None, description="A file from `rainlib calibrate sensors`"
+    )
+    warm_k: float | None = Field(None, ge=260, le=350, description="Taper the corrections to zero at this temperature")
+
+
 class GsmapSettings(Section):
     """GSMaP."""
 
@@ -238,6 +247,7 @@ class Settings(Section):
             "batch_days",
             "wait_seconds",
             "table",
+            "calibration",  # it shapes values, but the ledger follows it month by month
         }
     ) | frozenset(_ACCESS)
 
@@ -261,6 +271,7 @@ class Settings(Section):
     source_access: AccessSettings = Field(default_factory=AccessSettings)
     out_access: AccessSettings = Field(default_factory=AccessSettings)
     best: BestSettings = Field(default_factory=BestSettings)
+    calibration: CalibrationSettings = Field(default_factory=CalibrationSettings)
     cluster: ClusterSettings = Field(default_factory=ClusterSettings)
     gprof: GprofSettings = Field(default_factory=GprofSettings)
     gsmap: GsmapSettings = Field(default_factory=GsmapSettings)

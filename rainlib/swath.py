@@ -116,3 +116,14 @@ def segments(scan_time: np.ndarray, instrument: Instrument) -> list[slice]:
     starts = np.flatnonzero(valid & np.r_[True, ~joined][: valid.size])
     stops = np.flatnonzero(valid & np.r_[~joined, True][: valid.size]) + 1
     return [slice(int(start), int(stop)) for start, stop in zip(starts, stops, strict=True)]
+
+
+def node_of(lat: np.ndarray, segments: list[slice]) -> np.ndarray:
+    """For each scan, 0 if it ascends and 1 if it descends, from the way that its middle moves. A lone scan ascends."""
+    node = np.zeros(len(lat), np.intp)
+    for scans in segments:
+        middle = lat[scans, lat.shape[1] // 2]
+        known = np.flatnonzero(np.isfinite(middle))
+        if known.size > 1:
+            node[scans] = np.interp(np.arange(middle.size), known, np.gradient(middle[known])) < 0
+    return node

@@ -3,4 +3,4 @@
 __version__ = "0.1.0"
 
 # Raise it with any change to retrieved values. Each stored step records the one that made it.
-SCIENCE_VERSION = 3
+SCIENCE_VERSION = 4

@@ -26,10 +26,16 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def execute(arguments: Namespace) -> int:
     from rainlib.io import access
-    from rainlib.settings import BestSettings, GprofSettings, LiuSettings, Settings
+    from rainlib.settings import BestSettings, CalibrationSettings, GprofSettings, LiuSettings, Settings
 
     # The file of settings may already name the table that is about to be made.
-    settings = Settings.load(arguments.config, best=BestSettings(), gprof=GprofSettings(), liu=LiuSettings())
+    settings = Settings.load(
+        arguments.config,
+        best=BestSettings(),
+        gprof=GprofSettings(),
+        liu=LiuSettings(),
+        calibration=CalibrationSettings(),
+    )
     with access.using(settings, arguments.out):
         return arguments.calibrate(arguments)
 
@@ -110,8 +116,35 @@ def _database(arguments: Namespace) -> int:
     return DONE
 
 
+def _add_sensors_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("root", metavar="ROOT", help="the folder or URL that holds the stores; it is only read")
+    parser.add_argument("--reference", metavar="PLATFORM", help="the one to trust (default: GMI, or else TMI)")
+    parser.add_argument("-o", "--out", required=True, metavar="FILE.json", help="the file to write: a path or URL")
+    parser.add_argument("--config", metavar="FILE.toml", help="settings, for their out_access")
+
+
+def _sensors(arguments: Namespace) -> int:
+    """Corrections in kelvin for each platform, channel and month, for the setting calibration.corrections."""
+    from rainlib.io import access
+    from rainlib.pipeline.calibrate_sensors import write_corrections
+
+    with access.using(None, arguments.root):
+        result = write_corrections(arguments.root, arguments.out, arguments.reference)
+    origin = " from simulated granules" if result.simulated else ""
+    say(f"Wrote {public_url(arguments.out)}{origin}, with {result.reference} as the reference")
+    for platform, months in result.platforms.items():
+        month, channels = max(months.items(), key=lambda item: item[0])
+        found = [
+            f"{name} {one.correction:+.2f} +- {one.uncertainty:.2f} K" for name, one in channels.items() if one.effect
+        ]
+        method = next(iter(channels.values())).method
+        say(f"  {platform}: {len(months)} month(s); in {month} ({method}): {', '.join(found) or 'no correction'}")
+    return DONE
+
+
 _CALIBRATIONS: dict[str, tuple[Callable[[ArgumentParser], None], Callable[[Namespace], int]]] = {
     "best": (partial(_add_matchup_arguments, out="FILE.json"), _best),
     "database": (partial(_add_matchup_arguments, out="FILE.nc"), _database),
+    "sensors": (_add_sensors_arguments, _sensors),
     "thresholds": (_add_thresholds_arguments, _thresholds),
 }

@@ -20,9 +20,8 @@ from rainlib.pipeline.coverage import (
 from rainlib.pipeline.plan import WindowJob, key_of
 from rainlib.retrieval.quality import Quality, flag
 from rainlib.sensors import get_platform
-from rainlib.store.layout import SUMS
 from rainlib.store.ledger import AncillaryRecord, InputRecord, Key, WindowRecord, digest
-from rainlib.store.schema import NO_TIME, pack
+from rainlib.store.schema import CHANNEL_SUMS, NO_TIME, SUMS, pack
 from rainlib.store.steps import DamageError, StepStore, sizes_of
 from rainlib.swath import instrument_of
 
@@ -93,25 +92,28 @@ def with_stored(
     record: WindowRecord,
     old: WindowRecord,
     store: StepStore,
-    sums_of: Callable[[xr.Dataset], Arrays],
+    sums_of: Callable[[xr.Dataset], dict[str, Arrays]],
 ) -> Arrays:
     """New values joined with the stored ones that they lack. ``record`` is changed to match."""
-    fields = [name for name in store.fields if name != SUMS]
+    fields = [name for name in store.fields if name not in (SUMS, CHANNEL_SUMS)]
     stored = _stored_scans(job, old, store, fields)
     intact = len(stored) == len(fields)
     keep_all = bool(record.kept and lost_ancillary(window.ancillary, record, old))
     splice = Splice.of(stored.get("scan_time", np.zeros(0, np.int64)), old, window.swath, record, keep_all)
     joined = splice.join(stored, values, {name: store.fill_of(name) for name in fields})
     joined["quality"] |= flag(np.isnan(joined["lat"]) | np.isnan(joined["lon"]), Quality.NO_LOCATION)
-    joined[SUMS] = values[SUMS]
+    joined |= {name: values[name] for name in (SUMS, CHANNEL_SUMS)}
     if splice.kept.any():
-        try:
-            sums = store.read_sums(job.window, old.sizes)
-        except DamageError:
-            intact = False
-        else:  # the stored scans' brightness temperatures are gone, so their sums stay and the added scans' join them
-            added = sums_of(window.swath.isel(scan=splice.added(old)))
-            joined[SUMS] = pack(store.packing, {name: total + added.get(name, 0) for name, total in sums.items()})
+        # The stored scans' brightness temperatures are gone, so their sums stay and the added scans' join them.
+        for array, added in sums_of(window.swath.isel(scan=splice.added(old))).items():
+            try:
+                sums = store.read_sums(job.window, old.sizes, array)
+            except DamageError:
+                intact = False
+            else:
+                joined[array] = pack(
+                    store.packing(array), {name: one + added.get(name, 0) for name, one in sums.items()}
+                )
         record.science_version = min(record.science_version, old.science_version)
         record.simulated |= old.simulated
         if keep_all:

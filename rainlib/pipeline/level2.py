@@ -14,6 +14,7 @@ from rainlib.archive.catalogue import Granule
 from rainlib.archive.window import Loader, Prefetcher, Window, read_window
 from rainlib.errors import AccessError, MissingError, RainlibError
 from rainlib.io.faults import describe
+from rainlib.level3.channels.sums import channel_sums
 from rainlib.level3.monthly.sums import window_sums
 from rainlib.pipeline.coverage import (
     Arrays,
@@ -31,15 +32,14 @@ from rainlib.pipeline.keeping import (
     why_it_has_less,
     with_stored,
 )
-from rainlib.pipeline.plan import WindowJob, is_outdated, key_of, stands
+from rainlib.pipeline.plan import WindowJob, corrections_digest, is_outdated, key_of, stands
 from rainlib.pipeline.staging import Built, deliver
 from rainlib.retrieval.level2 import retrieve_scene
+from rainlib.retrieval.prepare import PreparedScene
 from rainlib.retrieval.registry import level2_variables, plug_ins
-from rainlib.retrieval.scene import Scene
 from rainlib.settings import Settings
-from rainlib.store.layout import SUMS
 from rainlib.store.ledger import AncillaryRecord, InputRecord, WindowRecord, digest, now
-from rainlib.store.schema import pack
+from rainlib.store.schema import CHANNEL_SUMS, SUMS, pack
 from rainlib.store.steps import StepStore, sizes_of
 from rainlib.swath import instrument_of
 from rainlib.version import SCIENCE_VERSION
@@ -135,6 +135,7 @@ def _record(job: WindowJob, window: Window, files: list[AncillaryFile] | None, s
         content=digest(map(key_of, window.used)),
         science_version=SCIENCE_VERSION,
         plug_ins=plug_ins(settings) or None,
+        corrections=corrections_digest(job, settings),
         simulated=bool(swath.attrs["simulated"]),
     )
     if files is not None:
@@ -150,8 +151,7 @@ def _record(job: WindowJob, window: Window, files: list[AncillaryFile] | None, s
             item.rejected_at = before.get(item.key, now()) if item.rejected else None
         record.served = served_within(filled, record.spans)
         record.content = digest([record.content, *(item.key for item in record.ancillary if item.used)])
-    if SCIENCE_VERSION > 1 or record.plug_ins:
-        record.content = digest([record.content, SCIENCE_VERSION, *(record.plug_ins or ())])
+    record.content = digest([record.content, SCIENCE_VERSION, record.corrections, *(record.plug_ins or ())])
     return record
 
 
@@ -167,7 +167,7 @@ def _process(job: WindowJob, window: Window, record: WindowRecord, task: Level2T
         reason = why_it_has_less(window, record, old)
     if reason:
         note_kept(job, window, record, old, reason)
-    nothing_new = reason and files_used(record) <= files_used(old) and not is_outdated(old, task.settings)
+    nothing_new = reason and files_used(record) <= files_used(old) and not is_outdated(job, old, task.settings)
     if whole and (record.content == old.content or nothing_new) and bool(record.lost) == bool(old.lost):
         note_earlier_ancillary(record, old)
         changes = {name: getattr(record, name) for name in ("inputs", "ancillary", "kept", "tried")}
@@ -178,7 +178,7 @@ def _process(job: WindowJob, window: Window, record: WindowRecord, task: Level2T
 
 def _write(job: WindowJob, window: Window, record: WindowRecord, old: WindowRecord, task: Level2Task) -> Built:
     values, sums = _retrieve(window.swath, task.settings)
-    values[SUMS] = pack(task.store.packing, sums)
+    values |= {name: pack(task.store.packing(name), arrays) for name, arrays in sums.items()}
     lacks_variables = set(task.store.fields) - values.keys()  # those of a plug-in that this run was not asked for
     if (record.kept or lacks_variables) and not (job.blank or task.settings.force):
         values = with_stored(
@@ -206,9 +206,9 @@ def _input(granule: Granule, used: bool = False, rejected: str | None = None) ->
     )
 
 
-def _retrieve(swath: xr.Dataset, settings: Settings) -> tuple[Arrays, Arrays]:
+def _retrieve(swath: xr.Dataset, settings: Settings) -> tuple[Arrays, dict[str, Arrays]]:
     """A window's values as they are stored, and its sums. One scene serves both, so nothing is retrieved twice."""
-    scene = Scene(swath, settings)
+    scene = PreparedScene(swath, settings)
     level2 = retrieve_scene(scene) if swath.sizes["scan"] else {}
     values = {
         name: np.asarray(level2[name], variable.dtype)
@@ -217,4 +217,5 @@ def _retrieve(swath: xr.Dataset, settings: Settings) -> tuple[Arrays, Arrays]:
         for name, variable in level2_variables(scene.instrument, settings).items()
     }
     values |= {"lat": swath["lat"].values, "lon": swath["lon"].values, "scan_time": millis_of(swath)}
-    return values, window_sums(scene, level2) if level2 else {}
+    sums = (window_sums(scene, level2), channel_sums(scene)) if level2 else ({}, {})
+    return values, dict(zip((SUMS, CHANNEL_SUMS), sums, strict=True))

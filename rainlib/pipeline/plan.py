@@ -13,6 +13,7 @@ from rainlib.archive.ancillary import AncillaryCatalogue, AncillaryFile
 from rainlib.archive.catalogue import Granule, by_window, has_host
 from rainlib.pipeline.product import Product, Source
 from rainlib.readers.isolation import is_shortage
+from rainlib.retrieval.corrections import corrections_for
 from rainlib.retrieval.registry import plug_ins
 from rainlib.settings import Settings
 from rainlib.store.axis import MONTH, STEPS, TimeAxis, Unit
@@ -209,7 +210,7 @@ class Planner:
             return not job.whole and bool(previous.inputs)
         if not job.whole or (settings.force and (previous.kept or previous.lost or (job.offered and job.at_risk))):
             return True
-        if job.offered and is_outdated(previous, settings):
+        if job.offered and is_outdated(job, previous, settings):
             return True
         if any(item.key in keys and item.rejected and not stands(item.rejected) for item in previous.inputs):
             return True
@@ -306,10 +307,17 @@ class Planner:
         return self._markers[store]
 
 
-def is_outdated(record: WindowRecord, settings: Settings) -> bool:
+def is_outdated(job: WindowJob, record: WindowRecord, settings: Settings) -> bool:
     """Whether the run was asked for something that a window was made without."""
     older = settings.refresh and record.science_version < SCIENCE_VERSION
-    return older or not set(plug_ins(settings)) <= set(record.plug_ins or ())
+    recalibrated = record.corrections != corrections_digest(job, settings)
+    return older or recalibrated or not set(plug_ins(settings)) <= set(record.plug_ins or ())
+
+
+def corrections_digest(job: WindowJob, settings: Settings) -> str | None:
+    warm_k, corrections = settings.calibration.warm_k, corrections_for(settings, job.platform, job.window)
+    effects = [(name, one.effect, warm_k and (warm_k, one.clear_k)) for name, one in corrections.items()]
+    return digest(effects) if effects else None
 
 
 def months_around(months: Iterable[str], reach: np.timedelta64) -> list[str]:

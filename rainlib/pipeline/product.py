@@ -9,7 +9,7 @@ import xarray as xr
 from rainlib.settings import Settings
 from rainlib.store.axis import Unit
 from rainlib.store.ledger import Record, Sizes, WindowRecord
-from rainlib.store.schema import Schema
+from rainlib.store.schema import SUMS, Schema
 from rainlib.store.steps import Objects, StepStore
 from rainlib.swath import PIXEL_DIMS
 
@@ -33,8 +33,8 @@ class Source:
         """Variables of a step as they are stored. Raises ``DamageError`` if an object is gone or cut."""
         return self.store.read(time, names, length, self.records[time].sizes_in(self.name))
 
-    def sums(self, window: np.datetime64) -> dict[str, np.ndarray]:
-        return self.store.read_sums(window, self.records[window].sizes_in(self.name))
+    def sums(self, window: np.datetime64, name: str = SUMS) -> dict[str, np.ndarray]:
+        return self.store.read_sums(window, self.records[window].sizes_in(self.name), name)
 
     def swath(self, window: np.datetime64, names: Sequence[str]) -> xr.Dataset:
         """These variables of a window of Level 2, with their positions and times, and without padding."""

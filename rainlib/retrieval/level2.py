@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from rainlib.retrieval.best.run import best_estimate
+from rainlib.retrieval.prepare import PreparedScene
 from rainlib.retrieval.quality import Quality, flag
 from rainlib.retrieval.registry import algorithms_for, level2_variables
 from rainlib.retrieval.scene import Scene
@@ -17,7 +18,7 @@ def retrieve_swath(swath: xr.Dataset, settings: Settings) -> dict[str, np.ndarra
     variables = level2_variables(instrument_of(swath), settings)
     arrays = {name: np.full(swath["lat"].shape, variable.fill, variable.dtype) for name, variable in variables.items()}
     for scans in scene_scans(swath):
-        for name, values in retrieve_scene(Scene(swath.isel(scan=scans), settings)).items():
+        for name, values in retrieve_scene(PreparedScene(swath.isel(scan=scans), settings)).items():
             arrays[name][scans] = values
     return arrays
 
@@ -42,6 +43,7 @@ def retrieve_scene(scene: Scene) -> dict[str, np.ndarray]:
             "surface_type": scene.environment.surface_type,
             "incidence_angle": scene.swath["incidence_angle"].values,
             "calibration": _calibration(scene.swath),
+            "corrected": np.full(scene.shape, isinstance(scene, PreparedScene) and scene.is_corrected, np.uint8),
         }
     )
 

@@ -64,6 +64,12 @@ _CONTEXT = {
     ),
     "incidence_angle": Variable("Earth incidence angle", "degree", extra={"standard_name": "sensor_zenith_angle"}),
     "calibration": Variable("calibration of the input", dtype="uint8", fill=255, extra=flag_attrs(Calibration)),
+    "corrected": Variable(
+        "whether calibration.corrections changed the brightness temperatures",
+        dtype="uint8",
+        fill=255,
+        extra={"flag_values": [0, 1], "flag_meanings": "as_read corrected"},
+    ),
 }
 # What a Level-2 store holds besides the variables above.
 _SWATH_NAMES = ("lat", "lon", "scan_time", "scan", "pixel", "channel")

@@ -14,7 +14,6 @@ from rainlib.store.schema import Field, Schema, packed_size
 from rainlib.variables import Variable
 
 STEPS_PER_CHUNK = 2**17  # 44 years of windows: the axis and its markers are one object each
-SUMS = "sums/packed"  # in a subgroup, which xarray passes over unless asked
 COMPRESSOR = ZstdCodec(level=3)
 
 _CALENDAR = {"standard_name": "time", "axis": "T", "calendar": "proleptic_gregorian", "bounds": "time_bounds"}
@@ -51,9 +50,9 @@ def _specs(schema: Schema, length: int) -> dict[str, dict[str, Any]]:
         dtype = str if values.dtype == object else values.dtype
         arrays[name] = _spec((name,), values.shape, values.shape, dtype, None, variable.attrs)
     arrays |= {name: _field_spec(field, schema, length) for name, field in schema.fields.items()}
-    if schema.sums:
-        size, attrs = packed_size(schema.sums), {"long_name": "sums for the month", "packing": schema.sums}
-        arrays[SUMS] = _spec(("time", "byte"), (length, size), (1, size), "uint8", 0, attrs)
+    for name, packing in schema.sums.items():
+        size, attrs = packed_size(packing), {"long_name": "sums for later products", "packing": packing}
+        arrays[name] = _spec(("time", "byte"), (length, size), (1, size), "uint8", 0, attrs)
     return arrays
 
 

@@ -72,6 +72,7 @@ class WindowRecord(BaseModel):
     served: dict[str, int] | None = None  # pixels of ``spans`` that they gave a value, by quantity
     content: str = ""  # digest of what shaped the stored values
     science_version: int = 1
+    corrections: str | None = None  # digest of those that were applied
     plug_ins: list[str] | None = None  # the algorithms that ran besides the built-in ones
     simulated: bool = False
     kept: str | None = None  # why some stored scans are older than the input

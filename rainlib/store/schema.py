@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from rainlib.level3.channels.sums import channel_fields
 from rainlib.level3.grid import Grid
 from rainlib.level3.monthly.sums import sum_fields
 from rainlib.retrieval.registry import level2_variables
@@ -18,6 +19,7 @@ from rainlib.settings import Settings
 from rainlib.swath import PIXEL_DIMS
 from rainlib.variables import Variable
 
+SUMS, CHANNEL_SUMS = "sums/packed", "sums/channels"  # in a subgroup, which xarray passes over unless asked
 CHUNKS_PER_WINDOW = 8
 MAP_CHUNK_CELLS = 600
 PLATFORM_ROOM = 64  # as many as the map's ``source`` has bits
@@ -57,7 +59,7 @@ class Schema:
     attrs: Mapping[str, Any]
     coords: Coords = field(default_factory=dict)
     sharded: bool = True  # whether the chunks of a step share one object
-    sums: Packing | None = None  # what each step keeps for its month
+    sums: Mapping[str, Packing] = field(default_factory=dict)  # what each step keeps for later products, by array
 
 
 def level2_schema(platform: Platform, settings: Settings) -> Schema:
@@ -77,7 +79,10 @@ def level2_schema(platform: Platform, settings: Settings) -> Schema:
             "platform": platform.name,
             "instrument": instrument.name,
         },
-        sums=plan_packing(sum_fields(instrument, settings)),
+        sums={
+            SUMS: plan_packing(sum_fields(instrument, settings)),
+            CHANNEL_SUMS: plan_packing(channel_fields(instrument)),
+        },
     )
 
 

@@ -22,7 +22,7 @@ from rainlib.store import layout
 from rainlib.store.axis import TimeAxis
 from rainlib.store.claim import Fence
 from rainlib.store.ledger import Sizes
-from rainlib.store.schema import UNUSED, Schema, unpack
+from rainlib.store.schema import SUMS, UNUSED, Schema, unpack
 
 T = TypeVar("T")
 
@@ -259,12 +259,11 @@ class StepStore:
             keys = [key for name in self.fields for key in _keys(_array(self.group, name), None)]
         return dict(zip(keys, _in_parallel(read, keys), strict=True))
 
-    def read_sums(self, time: np.datetime64, sizes: Sizes | None = None) -> dict[str, np.ndarray]:
-        return unpack(self.packing, self.read(time, [layout.SUMS], sizes=sizes)[layout.SUMS])
+    def read_sums(self, time: np.datetime64, sizes: Sizes | None = None, name: str = SUMS) -> dict[str, np.ndarray]:
+        return unpack(self.packing(name), self.read(time, [name], sizes=sizes)[name])
 
-    @property
-    def packing(self) -> Any:
-        return _array(self.group, layout.SUMS).attrs["packing"]
+    def packing(self, name: str) -> Any:
+        return _array(self.group, name).attrs["packing"]
 
     @property
     def fields(self) -> list[str]:

@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from rainlib.errors import UsageError
-from rainlib.level3.monthly.boxes import LAT, LON, SHAPE, SUBSETS, box_of, node_of
+from rainlib.level3.monthly.boxes import LAT, LON, SHAPE, SUBSETS, box_of
 from rainlib.level3.monthly.month import Month
 from rainlib.level3.monthly.sums import window_sums
 from rainlib.level3.region import Region
@@ -25,6 +25,7 @@ from rainlib.sensors import get_instrument
 from rainlib.settings import Settings
 from rainlib.simulate.archive import simulate_swath
 from rainlib.simulate.weather import Weather
+from rainlib.swath import node_of
 from rainlib.windows import WINDOW, windows_between
 
 MONTH = np.datetime64("2005-07")

@@ -21,14 +21,3 @@ def box_of(lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
     column -= LON.size * np.floor(column / LON.size)
     inside = (row >= 0) & (row < LAT.size) & np.isfinite(column)
     return np.where(inside, row * LON.size + column, OUTSIDE).astype(np.int16)
-
-
-def node_of(lat: np.ndarray, segments: list[slice]) -> np.ndarray:
-    """Each scan's place in ``NODES``, from the way that its middle moves. A lone scan counts as ascending."""
-    node = np.zeros(len(lat), np.intp)
-    for scans in segments:
-        middle = lat[scans, lat.shape[1] // 2]
-        known = np.flatnonzero(np.isfinite(middle))
-        if known.size > 1:
-            node[scans] = np.interp(np.arange(middle.size), known, np.gradient(middle[known])) < 0
-    return node

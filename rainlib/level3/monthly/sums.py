@@ -7,7 +7,7 @@ import numpy as np
 from rainlib.environment.estimate import BLOCK_PIXELS
 from rainlib.io.kernels import kernel
 from rainlib.level3.monthly import histogram, offsets
-from rainlib.level3.monthly.boxes import BOXES, LAT, LON, NODES, OUTSIDE, box_of, node_of
+from rainlib.level3.monthly.boxes import BOXES, LAT, LON, NODES, OUTSIDE, box_of
 from rainlib.level3.monthly.cloud_allowance import merged_bin
 from rainlib.retrieval.registry import RATE_UNITS, algorithms_for
 from rainlib.retrieval.scene import Scene
@@ -16,6 +16,7 @@ from rainlib.retrieval.wilheit.curves import CHANNELS
 from rainlib.retrieval.wilheit.signed import SignedRates, signed_rates
 from rainlib.sensors import Instrument
 from rainlib.settings import Settings
+from rainlib.swath import node_of
 from rainlib.variables import Variable
 
 SOURCES = ("calibration", "beam_filling", "drop_size")  # of correlated error

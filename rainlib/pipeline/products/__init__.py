@@ -5,10 +5,11 @@ from importlib.metadata import entry_points
 
 from rainlib.errors import UsageError
 from rainlib.pipeline.product import LEVEL2, Product
+from rainlib.pipeline.products.channels import CHANNELS
 from rainlib.pipeline.products.merged import MERGED
 from rainlib.pipeline.products.monthly import MONTHLY
 
-PRODUCTS = (MERGED, MONTHLY)
+PRODUCTS = (MERGED, MONTHLY, CHANNELS)
 GROUP = "rainlib.products"
 
 

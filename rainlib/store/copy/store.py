@@ -40,7 +40,7 @@ class StoreCopy:
         self.is_swath = "scan_time" in self.arrays
         self.cells: dict[str, np.ndarray] = {}
         if request.region and self.is_swath:
-            self.arrays.pop(layout.SUMS, None)  # they are sums over the globe
+            self.arrays = {name: one for name, one in self.arrays.items() if "packing" not in one.attrs}  # global sums
         elif request.region:
             self.cells = cells_in(request.region, self._read("lat"), self._read("lon"))
         self.fields = [name for name in self.arrays if name not in AXIS_ARRAYS and self._dims(name)[0] == "time"]

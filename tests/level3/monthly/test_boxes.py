@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from rainlib.level3.monthly.boxes import LAT, LON, OUTSIDE, SHAPE, box_of, node_of
+from rainlib.level3.monthly.boxes import LAT, LON, OUTSIDE, SHAPE, box_of
+from rainlib.swath import node_of
 
 
 @pytest.mark.parametrize(
