@@ -88,7 +88,7 @@ def _read(url: str, instrument: Instrument, settings: TableSettings | None) -> t
     name = public_url(url)
     table = read_table(storage.read_bytes(url, attempts=2), name, instrument, settings)
     classes = [column for column in ("radar_class", "cloudsat_class") if column in table.columns]
-    rate = "cloudsat_snow_rate" if "cloudsat_snow_rate" in table.columns else "radar_rain_rate"
+    rate = "radar_rain_rate" if "radar_rain_rate" in table.columns else "cloudsat_snow_rate"
     if rate not in table.columns and not classes:
         raise InputError(name, "the header has no column named radar_rain_rate or radar_class")
     radar = table.columns.numbers(rate)[:, 0]

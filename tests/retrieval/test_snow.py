@@ -92,10 +92,8 @@ def test_the_phase_is_that_of_the_radar(classed):
     ],
     ids=["air at sea", "air on land", "snow's edge", "ice edge", "coast"],
 )
-def test_the_rate_has_no_step(request, snowing, sensor, scenes, field, values):
+def test_the_rate_has_no_step(snowing, sensor, scenes, field, values):
     """The radiances stay the same while one field of the environment changes in small steps."""
-    if field == "air_temperature" or (sensor == "amsre" and field != "sea_ice_fraction"):
-        request.applymarker(pytest.mark.xfail(reason="the cut in probability slides with the air", strict=False))
     rows = snowing.query(f"271 < air_temperature < 277 and {scenes}").sample(20, random_state=0)
     swept = rows.loc[rows.index.repeat(values.size)].assign(**{field: np.tile(values, len(rows))})
     result = retrieved(with_stand_ins(swept), sensor)

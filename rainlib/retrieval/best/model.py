@@ -36,7 +36,7 @@ LOG_LIMIT = 5.0
 VARIANCE_POWER = 1.5  # of the rate
 LEAST_PROBABILITY = 0.25  # under it the rate is exactly zero
 ODDS_POWER = 0.55  # under 1, so that the pixels just above that limit carry the rain of those below it
-LEAST_COLD_PROBABILITY = 0.03  # snow is seen less clearly, so most of it falls where it is improbable
+LEAST_COLD_PROBABILITY = (0.02, 0.04)  # snow is seen less clearly, so most of it falls where it is improbable
 LEAST_SIGMA_MM_H = 0.01
 HOPELESS_LOG_ODDS = -5.0  # where the first network says less, the others are not asked
 LARGEST_COEFFICIENT = 1e4
@@ -128,8 +128,8 @@ def mixture(
     probability: np.ndarray, raining: np.ndarray, variance: np.ndarray, cold: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The mean of "dry or wet", zero where it is improbable, and the rms departure of the mixture from that."""
-    least = LEAST_PROBABILITY + cold * (LEAST_COLD_PROBABILITY - LEAST_PROBABILITY)
-    rate = probability ** (ODDS_POWER + cold * (1 - ODDS_POWER)) * raining * (probability >= least)
+    warm = probability**ODDS_POWER * (probability >= LEAST_PROBABILITY)
+    rate = raining * (warm + cold * (probability * ramp(probability, LEAST_COLD_PROBABILITY) - warm))
     wet = variance + (raining - rate) ** 2
     return rate, np.sqrt(probability * wet + (1 - probability) * rate * rate + LEAST_SIGMA_MM_H**2)
 
