@@ -1,12 +1,15 @@
-"""Instruments and platforms, read from the two TOML files beside this module."""
+"""Instruments, platforms and their known events, read from the TOML files beside this module."""
 
 import tomllib
 from collections.abc import Mapping
+from datetime import date
 from importlib.resources import files
 from typing import Any, TypeVar
 
+import numpy as np
+
 from rainlib.errors import UsageError
-from rainlib.sensors.model import Channel, Instrument, Platform
+from rainlib.sensors.model import Channel, Event, Instrument, Platform
 
 __all__ = ["INSTRUMENTS", "PLATFORMS", "Channel", "Instrument", "Platform", "get_instrument", "get_platform"]
 
@@ -31,6 +34,10 @@ INSTRUMENTS: Mapping[str, Instrument] = {
 PLATFORMS: Mapping[str, Platform] = {
     name: Platform(name=name, instrument=INSTRUMENTS[name.rpartition("_")[2]], **entry)
     for name, entry in _load("platforms.toml").items()
+}
+EVENTS: Mapping[str, tuple[Event, ...]] = {
+    name: tuple(Event(**{**entry, "spoils": tuple(entry.get("spoils", ()))}) for entry in entries)
+    for name, entries in _load("events.toml").items()
 }
 
 
@@ -63,3 +70,13 @@ def get_platform(name: str) -> Platform:
         Its entry in ``PLATFORMS``. An unknown name raises an error that lists the known ones.
     """
     return _look_up("platform", PLATFORMS, name)
+
+
+def events_at(platform_name: str | None, time: np.datetime64 | date) -> list[Event]:
+    """The known events that hold for a platform at a time."""
+    return [event for event in EVENTS.get(platform_name or "", ()) if event.holds_at(time)]
+
+
+def known_event(platform_name: str | None, channel: str, time: np.datetime64 | date) -> str | None:
+    """The reason, if a channel is known to be unusable at this time."""
+    return next((event.reason for event in events_at(platform_name, time) if channel in event.spoils), None)

@@ -129,3 +129,27 @@ class Platform:
     @property
     def satellite(self) -> str:
         return self.name.rpartition("_")[0]
+
+
+@dataclass(frozen=True)
+class Event:
+    """A known change to one platform.
+
+    Args:
+        reason: What happened, in a few words.
+        start, end: Its first day, and the day after its last if it has ended.
+        spoils: The channels that are unusable.
+        altitude_km: The altitude, where it is not the platform's nominal one.
+        lost_horn: The 89 GHz horn of AMSR that is unusable. The other one carries on.
+    """
+
+    reason: str
+    start: date
+    end: date | None = None
+    spoils: tuple[str, ...] = ()
+    altitude_km: float | None = None
+    lost_horn: str | None = None
+
+    def holds_at(self, time: np.datetime64 | date) -> bool:
+        day = np.datetime64(time).astype("datetime64[D]")
+        return bool(day >= np.datetime64(self.start) and (self.end is None or day < np.datetime64(self.end)))
