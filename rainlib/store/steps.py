@@ -34,6 +34,7 @@ UNREADABLE = (ValueError, RuntimeError)  # what JSON and the codecs raise on cut
 _WRITTEN_TOGETHER = (
     {"scan_time", "lat", "lon", "quality", "surface_type"},
     {"rain_rate", "rain_rate_uncertainty", "rain_probability", "overpass_count", "source", "observation_minute"},
+    {"precipitation_rate", "precipitation_uncertainty", "precipitation_probability", "frozen_fraction"},
 )
 
 

@@ -71,8 +71,7 @@ class Still:
         return weather.Weather(1).state(lat, lon, np.datetime64("2015-07-25T00:00", "ms"))
 
 
-@pytest.mark.xfail(reason="SSM/I reads 28 % less than GMI while the footprint gains are all 1")
-def test_imagers_agree_on_one_simulated_ocean():
+def test_imagers_agree_on_one_simulated_ocean(request):
     cells = []
     for platform, day in DAYS.items():
         swath, _ = simulate_swath(platform, day + "5", day + "6", Still(), (2, 14, -160, -145))
@@ -82,4 +81,6 @@ def test_imagers_agree_on_one_simulated_ocean():
     means = [each[common].mean() for each in cells]
     assert len(common) > 300
     assert min(means) > 0.1
+    assert max(means[:3]) / min(means[:3]) < 1.1
+    request.applymarker(pytest.mark.xfail(reason="GMI reads 12 % more than SSM/I here"))
     assert max(means) / min(means) < 1.1

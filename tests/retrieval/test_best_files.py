@@ -58,9 +58,9 @@ def test_with_it_a_new_imager_takes_the_gain_of_the_one_most_like_it():
 def test_a_users_model_replaces_the_shipped_one_on_its_sensor_and_surfaces(tmp_path):
     path = tmp_path / "best.json"
     path.write_bytes(
-        format_model(replace(shipped_model(), gains=shipped_model().gains / 2, sensor="tmi", surfaces=("ocean",)))
+        format_model(replace(shipped_model(), gains=shipped_model().gains / 2, sensor="gmi", surfaces=("ocean",)))
     )
-    cases = (RAINING_SEA, PACIFIC, "tmi", 0.5), (STORM_LAND, AMAZON, "tmi", 1), (RAINING_SEA, PACIFIC, "gmi", 1)
+    cases = (RAINING_SEA, PACIFIC, "gmi", 0.5), (STORM_LAND, AMAZON, "gmi", 1), (RAINING_SEA, PACIFIC, "tmi", 1)
     for *scene, factor in cases:
         assert estimate(swath_of(*scene), path)[0] == pytest.approx(factor * estimate(swath_of(*scene))[0], rel=1e-3)
 

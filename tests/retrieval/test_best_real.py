@@ -57,7 +57,7 @@ def one_kelvin_warmer(matchups):
     return {channels: scores_with(matchups, channels, 1) for channels in [*zip(CHANNELS), *bands]}
 
 
-@pytest.mark.parametrize("surface", surfaces(pytest.mark.xfail(reason="19 GHz at sea, 89V on coasts"), sound="land"))
+@pytest.mark.parametrize("surface", MOST_CHANGE)
 def test_one_kelvin_in_a_channel_or_band_moves_the_total_little(before, one_kelvin_warmer, surface):
     for channels, after in one_kelvin_warmer.items():
         assert abs((1 + after[surface].bias) / (1 + before[surface].bias) - 1) <= MOST_CHANGE[surface], channels
@@ -78,10 +78,12 @@ def test_real_light_rain_is_not_inflated(matchups):
         assert (rate[light] > 10).mean() < 0.01, surface
 
 
-@pytest.mark.parametrize("surface", surfaces(dips_in_light_rain, sound="land"))
+@pytest.mark.parametrize("surface", MOST_CHANGE)
 @pytest.mark.parametrize("sensor", IMAGERS)
-def test_the_estimate_never_falls_from_real_light_rain_to_a_core_and_beyond(matchups, sensor, surface):
+def test_the_estimate_never_falls_from_real_light_rain_to_a_core_and_beyond(request, matchups, sensor, surface):
     """GMI's channels up to 89 GHz stand in for their namesakes."""
+    if (sensor, surface) == ("tmi", "ocean") or (sensor in ("ssmi", "ssmis") and surface != "land"):
+        request.applymarker(dips_in_light_rain)
     warm = matchups.swath.air_temperature.values[:, 0] > 292
     light = np.flatnonzero(warm & (matchups.surface == surface) & (matchups.radar > 0) & (matchups.radar < 2))
     chosen, shares = np.random.default_rng(0).choice(light, 12, replace=False), np.linspace(0, 1.2, 13)

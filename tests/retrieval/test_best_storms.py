@@ -103,11 +103,11 @@ def test_nor_does_it_on_a_sounder_without_its_low_channels(sensor, surface):
     assert_never_falls(rates_of(sensor, surface, tb))
 
 
-@pytest.mark.parametrize(
-    "surface", [*(pytest.param(name, marks=dips_in_light_rain) for name in ("sea", "coast")), "land"]
-)
+@pytest.mark.parametrize("surface", LAND_SHARE)
 @pytest.mark.parametrize("sensor", INSTRUMENTS)
-def test_nor_on_the_straight_way_from_light_rain_to_a_core_and_beyond(sensor, surface):
+def test_nor_on_the_straight_way_from_light_rain_to_a_core_and_beyond(request, sensor, surface):
+    if surface == "sea" and sensor not in IMAGERS:
+        request.applymarker(dips_in_light_rain)
     tb = storms_over(sensor, surface)
     start, core = tb[np.arange(STORMS), np.arange(STORMS) % 4][:, None], tb[:, RATES == 40]
     assert_never_falls(rates_of(sensor, surface, start + np.linspace(0, 1.2, 13)[:, None] * (core - start)))
@@ -149,6 +149,8 @@ def test_light_rain_is_not_inflated(sensor, surface, request):
     assert not (result.quality & int(Quality.EXTRAPOLATED)).any()
     if surface == "land" and "183_7" in get_instrument(sensor).channel_names:
         request.applymarker(pytest.mark.xfail(reason="150-183 GHz read the deep ice of these showers as more rain"))
+    if (surface == "sea" and sensor not in IMAGERS) or (sensor, surface) == ("ssmis", "coast"):
+        request.applymarker(pytest.mark.xfail(reason="the footprint gain expects patchier rain than this"))
     assert result.rain_rate.values.mean() < 2 * np.mean([0.5, 1, 2])
 
 

@@ -24,6 +24,8 @@ HAIL_POWER = (
 )
 CORE_10_K = 92.0  # the warming of 10V under such a core at sea, with or without ice above it
 HIDDEN_19_K = (25.0, 40.0)  # of the sea's polarisation
+LEFT_19_K = (8.0, 13.0)  # of it, between which 19 GHz saturates
+SATURATED_89_K, DEEPEST_SATURATED = 54.0, 1.1  # the fall of 89V that then makes a core, and the most that this shows
 SHORE = 0.1  # the share of land from which that warming does not count
 CORE_POWER = 1.7  # of the fall, as the forward model has it
 CORE_ONSET = (0.55, 0.95)  # the shares of that fall over which the relation becomes the least rate
@@ -94,13 +96,20 @@ def _emission_depth(pixels: Pixels) -> np.ndarray:
     """The warming of 10V at sea over that of a core. Unlike interference, rain also hides the sea at 19 GHz."""
     v10, v19, h19 = (pixels.as_gmi[GMI.channel_names.index(name)] for name in ("10v", "19v", "19h"))
     at_sea = 1 - ramp(pixels.prior.land_fraction, (0, SHORE))
-    return (
-        at_sea
-        * ramp(h19 - v19, HIDDEN_19_K)
-        * np.maximum(v10, 0)
-        / CORE_10_K
-        * bool({"10v", "10h"} & set(pixels.view.channels))
-    )
+    if not {"10v", "10h"} & set(pixels.view.channels):
+        return at_sea * _saturated_depth(pixels, h19 - v19)
+    return at_sea * ramp(h19 - v19, HIDDEN_19_K) * np.maximum(v10, 0) / CORE_10_K
+
+
+def _saturated_depth(pixels: Pixels, hidden: np.ndarray) -> np.ndarray:
+    """Without 10 GHz: rain that hides the sea in the whole footprint of 19 GHz needs far less ice to be a core."""
+    depth, index = np.zeros_like(hidden), np.flatnonzero(hidden > HIDDEN_19_K[1])
+    if index.size and {"19v", "19h"} <= set(pixels.view.channels):
+        clear = expected_tb(GMI, pixels.prior.take(index), np.full(index.size, GMI.incidence_deg, np.float32))
+        v19, h19, v89 = (GMI.channel_names.index(name) for name in ("19v", "19h", "89v"))
+        scattering = np.clip(-pixels.as_gmi[v89, index] / SATURATED_89_K, 0, DEEPEST_SATURATED)
+        depth[index] = scattering * (1 - ramp(clear[v19] - clear[h19] - hidden[index], LEFT_19_K))
+    return depth
 
 
 def _core_depth(pixels: Pixels) -> np.ndarray:
