@@ -8,14 +8,16 @@ import xarray as xr
 from rainlib.errors import StoreError, UsageError
 from rainlib.io import access
 from rainlib.level3.monthly.month import MONTHLY_VARIABLES, OFFSET_VARIABLES
+from rainlib.pipeline.channel_history import read_history
 from rainlib.pipeline.opening import open_product, read_month_sums, read_step
 from rainlib.plot.budget import budget_figure
+from rainlib.plot.channels import channels_figure
 from rainlib.plot.choice import Choice, choose_box, choose_channels, choose_month
 from rainlib.plot.histogram import histogram_figure, histogram_of
 from rainlib.plot.maps import plot_map, plot_swath, save
-from rainlib.plot.monthly import TOTALS, monthly_figure, offsets_figure
+from rainlib.plot.monthly import BEST_TOTALS, TOTALS, monthly_figure, offsets_figure
 from rainlib.retrieval.wilheit.budget import error_budget
-from rainlib.sensors import get_instrument
+from rainlib.sensors import get_instrument, get_platform
 from rainlib.settings import Settings
 from rainlib.store.root import Root
 
@@ -75,7 +77,10 @@ def _monthly(request: Request) -> None:
     variables = [_known(request.variable, list(MONTHLY_VARIABLES))] if request.variable else list(TOTALS)
     choice = _choose(request, variables[0])
     if not request.variable and not (choice.step["ocean_sample_count"] > 0).any():
-        variables = ["rain_best"]
+        variables = [
+            "rain_best",
+            *(name for name in BEST_TOTALS[1:] if name in choice.step and choice.step[name].notnull().any()),
+        ]
     save(monthly_figure(choice.step, variables, choice.title("monthly values in 5° boxes")), request.out)
 
 
@@ -103,6 +108,17 @@ def _histogram(request: Request) -> None:
     offsets = _offsets_of(request, choice).isel(lat=box.row, lon=box.column)
     histograms = [histogram_of(channel, counts, offsets) for channel in channels]
     save(histogram_figure(histograms, choice.title(f"signed rates in {box}")), request.out)
+
+
+def _channels(request: Request) -> None:
+    root = Root(request.url)
+    manifest = root.open()
+    history = read_history(root, manifest)
+    if history is None:
+        raise StoreError(f"{root.store_url('channels')}: there is no whole day; `rainlib run` makes them")
+    platform = get_platform(request.platform).name if request.platform else None
+    simulated = root.store("channels", manifest, read_only=True).group.attrs.get("simulated") == 1
+    save(channels_figure(history, platform, request.channel, simulated), request.out)
 
 
 def _budget(request: Request) -> None:
@@ -148,5 +164,6 @@ _KINDS = {
     "monthly": (_monthly, ("time", "variable")),
     "offsets": (_offsets, ("time", "variable", "channel")),
     "histogram": (_histogram, ("time", "channel", "at")),
+    "channels": (_channels, ("channel",)),
     "budget": (_budget, ("sensor", "freezing_level")),
 }

@@ -20,6 +20,7 @@ def describe(status: Status) -> Iterator[str]:
     for name, store in status.stores.items():
         yield from _store(name, store)
     yield from _platforms(status)
+    yield from (f"Channel: {channel.message}" for channel in status.channels)
     if status.partly_observed:
         yield f"Partly observed months: {_months(status.partly_observed)}"
     yield f"Rejected: {len(status.rejected) or 'none'}"
@@ -38,6 +39,7 @@ def describe_check(status: Status, problems: Sequence[Problem]) -> Iterator[str]
     yield f"{status.root} {'needs a look:' if problems else 'is healthy.'}"
     for problem in problems:
         yield f"  {problem.message}"
+    yield from (f"Channel: {channel.message}" for channel in status.channels if not channel.needs_look)
     yield from _platforms(status)
 
 

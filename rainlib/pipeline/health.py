@@ -89,6 +89,10 @@ def damaged(check: Check) -> Iterator[str]:
     yield from map(str, check.status.damaged)
 
 
+def channel_changed(check: Check) -> Iterator[str]:
+    yield from (channel.message for channel in check.status.channels if channel.needs_look)
+
+
 RULES: list[Callable[[Check], Iterator[str]]] = [
     too_old,
     stopped,
@@ -96,6 +100,7 @@ RULES: list[Callable[[Check], Iterator[str]]] = [
     newly_rejected,
     damaged,
     unfinished_copy,
+    channel_changed,
 ]
 
 

@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 import numpy as np
 from pydantic import BaseModel
 
+from rainlib.pipeline.channel_history import ChannelStatus, channel_status
 from rainlib.pipeline.damage import stands_in
 from rainlib.pipeline.products import PRODUCTS
 from rainlib.readers.ancillary.files import is_zarr
@@ -82,6 +83,7 @@ class Status(BaseModel):
     damaged: list[Damage] = []  # as far as a run or ``--verify`` has found
     unrecorded_months: list[str] = []  # of which Level 2 has steps and the ledger has lost the record
     partly_observed: list[PartlyObserved] = []
+    channels: list[ChannelStatus] = []  # those that have jumped, drifted or been left out lately
 
 
 def read_status(url: str | os.PathLike[str]) -> Status:
@@ -115,6 +117,7 @@ def read_status(url: str | os.PathLike[str]) -> Status:
     status.unrecorded_months = sorted(stored)
     status.damaged = [one for one in root.ledger.damaged.load().found if stands_in(root, manifest, one)]
     status.rejected = rejections.standing()
+    status.channels = channel_status(root, manifest)
     return status
 
 

@@ -25,7 +25,8 @@ from rainlib.plot.panels import (
 from rainlib.plot.scales import Scale, choose_scale
 
 TOTALS = ("rain_wilheit", "systematic_uncertainty", "sampling_uncertainty")
-ALL_SURFACES = ("rain_best", "sample_count", "days_observed")
+BEST_TOTALS = ("rain_best", "systematic_uncertainty_best", "sampling_uncertainty_best")
+ALL_SURFACES = (*BEST_TOTALS, "sample_count", "days_observed")
 MAP_INCHES = (9.0, 4.0)  # at most
 MARGIN_INCHES = (1.8, 1.1)  # for a map's colour bar, and for its title and legend
 LABEL_CHARACTERS = 44  # in a line along a colour bar

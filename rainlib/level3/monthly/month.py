@@ -1,12 +1,14 @@
 """One platform's month, from the sums of its windows: offsets, totals and their uncertainty (Jin 2005, 2.5, 4.3)."""
 
 from collections.abc import Mapping
+from functools import cache
 
 import numpy as np
 from scipy.special import ndtr, stdtrit
 
+from rainlib.environment.landmask import land_fraction
 from rainlib.errors import UsageError
-from rainlib.level3.monthly.boxes import BOXES, NODES, SHAPE, SUBSETS
+from rainlib.level3.monthly.boxes import BOXES, LAT, LON, NODES, SHAPE, SUBSETS
 from rainlib.level3.monthly.cloud_allowance import cloud_allowance
 from rainlib.level3.monthly.histogram import histogram_rain
 from rainlib.level3.monthly.offsets import MIN_SAMPLES, offset
@@ -24,6 +26,10 @@ MIN_BEST_SAMPLES = 50  # pixels; a sounder has about 100 to a box at the edge of
 MIN_DAYS = 2  # for a sampling error
 NEGLIGIBLE_GAIN = 0.01  # a channel with a lower mean gain in a box may go without an offset
 
+# Shares of the best estimate's total over (ocean, land). docs/monthly.md says how each was measured.
+BEST_ERRORS = {"1 K of calibration": (0.059, 0.075), "bias against radar": (0.02, 0.05), "instrument": (0.02, 0.056)}
+DEGREE_KM = 111.2
+
 Arrays = dict[str, np.ndarray]
 
 _RATE = {"standard_name": RATE_NAME, "cell_methods": "time: mean area: mean"}
@@ -39,9 +45,15 @@ MONTHLY_VARIABLES = {
     ),
     "rain_wilheit_uncorrected": Variable("mean rain over ocean, six channels, before offsets", TOTAL_UNITS),
     "rain_histogram": Variable("mean rain over ocean, histogram method", TOTAL_UNITS, extra=_RATE),
-    "rain_best": Variable("mean of the best estimate, all surfaces", TOTAL_UNITS, extra=_RATE),
+    "rain_best": Variable(
+        "mean of the best estimate, all surfaces",
+        TOTAL_UNITS,
+        extra=_RATE | {"ancillary_variables": "systematic_uncertainty_best sampling_uncertainty_best sample_count"},
+    ),
     "systematic_uncertainty": Variable("systematic uncertainty of rain_wilheit, one sigma", TOTAL_UNITS),
     "sampling_uncertainty": Variable("sampling uncertainty of rain_wilheit, one sigma", TOTAL_UNITS),
+    "systematic_uncertainty_best": Variable("systematic uncertainty of rain_best, one sigma", TOTAL_UNITS),
+    "sampling_uncertainty_best": Variable("sampling uncertainty of rain_best, one sigma", TOTAL_UNITS),
     "freezing_level": Variable(
         "mean freezing level over ocean", "km", extra={"standard_name": "freezing_level_altitude"}
     ),
@@ -50,7 +62,7 @@ MONTHLY_VARIABLES = {
     "days_observed": Variable("days with at least one pixel", "1", "uint8", 0),
 }
 
-_DAILY = ("best_count", "ocean_count", "merged_sum", "gain_sum")  # kept apart by day
+_DAILY = ("best_count", "best_sum", "ocean_count", "merged_sum", "gain_sum")  # kept apart by day
 
 
 class Month:
@@ -80,9 +92,9 @@ class Month:
         offsets = _filled(OFFSET_VARIABLES, (len(SUBSETS), len(CHANNELS), BOXES))
         totals = _filled(MONTHLY_VARIABLES, (BOXES,))
         daily = self._sums["best_count"]
-        count, seen = daily.sum(axis=0), daily > 0
-        totals["sample_count"][:] = count
-        totals["rain_best"][:] = HOURS_PER_DAY * _mean(self._sums["best_sum"][0], count, MIN_BEST_SAMPLES)
+        seen = daily > 0
+        for name, values in _best_totals(self._sums["best_sum"], daily).items():
+            totals[name][:] = values
         if "ocean_count" in self._sums:
             seen |= self._sums["ocean_count"].any(axis=1)
             self._finish_ocean(offsets, totals)
@@ -100,6 +112,27 @@ class Month:
             totals[name][boxes] = values
         rain = histogram_rain(sums["tb_histogram"][0], self._instrument)
         totals["rain_histogram"][boxes] = HOURS_PER_DAY * rain
+
+
+def _best_totals(total: np.ndarray, daily: np.ndarray) -> Arrays:
+    """From sums and numbers of pixels on (day, box)."""
+    count = daily.sum(axis=0)
+    rain = HOURS_PER_DAY * _mean(total.sum(axis=0), count, MIN_BEST_SAMPLES)
+    return {
+        "rain_best": rain,
+        "systematic_uncertainty_best": rain * _systematic_share(),
+        "sampling_uncertainty_best": np.where(np.isnan(rain), np.nan, HOURS_PER_DAY * sampling_error(total, daily)),
+        "sample_count": count,
+    }
+
+
+@cache
+def _systematic_share() -> np.ndarray:
+    """Of each box's best estimate. Ours: the sources add as variances, and ocean and land mix by their areas."""
+    ocean, land = np.linalg.norm(list(BEST_ERRORS.values()), axis=0)
+    within = np.arange(-2, 3)  # the whole degrees about a box's centre
+    lat, lon = np.add.outer(LAT, within)[:, None, :, None], np.add.outer(LON, within)[None, :, None, :]
+    return ocean + (land - ocean) * land_fraction(lat, lon, DEGREE_KM).mean(axis=(2, 3)).ravel()
 
 
 def _by_subset(counts: np.ndarray) -> np.ndarray:

@@ -111,3 +111,15 @@ def test_offsets_remove_a_calibration_error(simulated_days, channel, kelvin):
     moved, left = (abs(after[name] - before[name]) for name in ("rain_wilheit_uncorrected", "rain_wilheit"))
     assert moved > 0.001 * before["rain_wilheit"]
     assert left < max(0.2 * moved, 0.02 * before["rain_wilheit"])
+
+
+def test_the_best_estimate_has_a_systematic_share_by_surface_and_a_sampling_error_by_its_days():
+    _, steady = in_box([overpass(day, SHOWER) for day in (1, 2, 3, 4)])
+    _, fitful = in_box([overpass(day, SHOWER * (day % 2)) for day in (1, 2, 3, 4)])
+    _, land = in_box([overpass(1, SHOWER, corner=(-10, -60), bias={"89v": -60, "89h": -40})], (-10, -60))
+    _, sparse = in_box([overpass(day, scans=1) for day in (1, 2)], (40, 0))
+    assert steady["systematic_uncertainty_best"] / steady["rain_best"] == pytest.approx(0.0654, abs=0.001)
+    assert land["systematic_uncertainty_best"] / land["rain_best"] == pytest.approx(0.106, abs=0.001)
+    assert steady["sampling_uncertainty_best"] < 0.02 * steady["rain_best"]
+    assert fitful["sampling_uncertainty_best"] > 0.4 * fitful["rain_best"]
+    assert np.isnan([land["sampling_uncertainty_best"], sparse["systematic_uncertainty_best"]]).all()
