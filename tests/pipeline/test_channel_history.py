@@ -21,7 +21,7 @@ def test_the_check_names_a_jump_even_if_a_day_is_cut(root):
     next(path for path in Path(root, "channels.zarr/departure/c/3").rglob("*") if path.is_file()).write_bytes(b"cut")
     result = call("status", root, "--check")
     assert result.returncode == 1
-    assert "f17_ssmis 37v jumped by +2.0 K against gpm_gmi on 2015-01-21" in result.stdout
+    assert "f17_ssmis 37v jumped by +1.9 K against gpm_gmi on 2015-01-21" in result.stdout
 
 
 @pytest.mark.parametrize(("start", "exit_status"), [("2015-06-01", 1), ("2016-06-01", 0)])

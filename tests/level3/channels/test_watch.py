@@ -44,7 +44,7 @@ def test_a_drift_shows_against_other_platforms(kelvin):
 
 def test_one_odd_day_or_a_change_that_all_share_is_no_fault():
     history = sound_history(0)
-    history.departure[-1, 0] += 3
+    history.departure[-1, 0] -= 3
     history.departure[-10:] += 1.5
     assert found(history) == []
 

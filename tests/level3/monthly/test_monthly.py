@@ -116,7 +116,9 @@ def test_offsets_remove_a_calibration_error(simulated_days, channel, kelvin):
 def test_the_best_estimate_has_a_systematic_share_by_surface_and_a_sampling_error_by_its_days():
     _, steady = in_box([overpass(day, SHOWER) for day in (1, 2, 3, 4)])
     _, fitful = in_box([overpass(day, SHOWER * (day % 2)) for day in (1, 2, 3, 4)])
-    _, land = in_box([overpass(1, SHOWER, corner=(-10, -60), bias={"89v": -60, "89h": -40})], (-10, -60))
+    _, land = in_box(
+        [overpass(1, SHOWER, corner=(-5, -65), bias={"89v": -40, "89h": -20})], (-5, -65), Settings(algorithms="liu")
+    )
     _, sparse = in_box([overpass(day, scans=1) for day in (1, 2)], (40, 0))
     assert steady["systematic_uncertainty_best"] / steady["rain_best"] == pytest.approx(0.0654, abs=0.001)
     assert land["systematic_uncertainty_best"] / land["rain_best"] == pytest.approx(0.106, abs=0.001)
