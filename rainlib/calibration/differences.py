@@ -102,9 +102,8 @@ def _by_cloud(instrument: Instrument, prior: Prior, angle: np.ndarray) -> np.nda
     air, sea = usual_atmosphere(some.air_temperature, some.water_vapour), Sea(some.skin_temperature, some.wind_speed)
     cloud = Hydrometeors(cloud_gm3=air.share_between(0.5, CLOUD_TOP_KM) * STEPS[2] / (CLOUD_TOP_KM - 0.5))
     view = instrument if instrument.is_imager else replace(instrument, incidence_deg=float(angle.mean()))
-    change = (channel_temperature(view, air, cloud, sea) - channel_temperature(view, air, Hydrometeors(), sea)) / STEPS[
-        2
-    ]
+    cloudy, clear = (channel_temperature(view, air, water, sea) for water in (cloud, Hydrometeors()))
+    change = (cloudy - clear) / STEPS[2]
     return np.array([np.interp(prior.water_vapour, some.water_vapour, column) for column in change.T]).T
 
 

@@ -22,6 +22,7 @@ SIGNIFICANT = 2.0  # standard errors, under which a correction is 0
 CLEARLY_SIGNIFICANT, LEAST_PATTERN_K = 4.0, 0.5  # for one by node or scan position, which weather mimics more easily
 DRIFT_K_PER_ROOT_YEAR = 0.2  # what a correction loses when it is carried to a month without a partner
 SEASON_SHARE = 0.5  # of the forward model's systematic error, which does not cancel between two months
+PAIRED, CARRIED = "double difference with", "carried from"
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,15 @@ class Tie:
     def usual_error(self) -> float:
         return float(np.nanmedian(self.error)) if np.isfinite(self.error).any() else np.inf
 
+    @property
+    def doubt(self) -> tuple[bool, float]:
+        """Lowest for the surest tie."""
+        return not self.anchored, self.usual_error
+
+    @property
+    def can_be_carried(self) -> bool:
+        return self.anchored and not self.method.startswith(CARRIED) and bool(np.isfinite(self.usual_error))
+
 
 def calibrate_sensors(
     months: Mapping[str, list[str]], read: Callable[[str], Mapping[str, Days]], reference: str
@@ -48,16 +58,26 @@ def calibrate_sensors(
     Months are taken outwards from the reference's, so that each platform can pass its tie on to its successors.
     """
     own = np.array([month for month, platforms in months.items() if reference in platforms], "datetime64[M]")
-    ties: dict[str, dict[str, Tie]] = {}
-    result = Corrections(format=FORMAT, reference=reference, platforms={})  # type: ignore[arg-type]
-    for month in sorted(months, key=lambda month: (np.abs(own - np.datetime64(month)).min(), month)):
+    outwards = sorted(months, key=lambda month: (np.abs(own - np.datetime64(month)).min(), month))
+    ties: dict[str, dict[str, Tie]] = {platform: {} for platforms in months.values() for platform in platforms}
+    entries: dict[str, dict[str, dict[str, Correction]]] = {platform: {} for platform in sorted(ties)}
+
+    def settle(month: str) -> None:
         days = read(month)
-        for platform, tie in _tie_month(month, days, reference, ties).items():
-            ties.setdefault(platform, {})[month] = tie
-            if entry := _corrections(platform, tie, _added(days[platform]), platform == reference):
-                result.platforms.setdefault(platform, {})[month] = entry
-    result.platforms = {name: dict(sorted(entries.items())) for name, entries in sorted(result.platforms.items())}
-    return result
+        others = {platform: {name: tie for name, tie in ties[platform].items() if name != month} for platform in days}
+        for platform, tie in _tie_month(month, days, reference, others).items():
+            ties[platform][month] = tie
+            entries[platform][month] = _corrections(platform, tie, _added(days[platform]), platform == reference)
+
+    for month in outwards:
+        settle(month)
+    for month in outwards:  # again where a platform met its first partner only in a month that was taken later
+        loose = [ties[name] for name in months[month] if not ties[name][month].anchored]
+        if any(tie.can_be_carried for by_month in loose for tie in by_month.values()):
+            settle(month)
+    found = {name: {month: one[month] for month in sorted(one) if one[month]} for name, one in entries.items()}
+    platforms = {name: by_month for name, by_month in found.items() if by_month}
+    return Corrections(format=FORMAT, reference=reference, platforms=platforms)
 
 
 def _tie_month(
@@ -74,24 +94,20 @@ def _tie_month(
             offers[platform] = Tie(0 * alone.excess, 0 * alone.excess, "reference", alone)
     tied: dict[str, Tie] = {}
     while offers:
-        partner = min(offers, key=lambda name: (not offers[name].anchored, offers[name].usual_error))
+        partner = min(offers, key=lambda name: (name != reference, offers[name].doubt))
         tied[partner] = offers.pop(partner)
         for platform, offer in offers.items():
             new = _with_partner(platform, partner, days, tied[partner], offer.alone)
-            rank = (not new.anchored, new.usual_error) if new else None
-            if (
-                new
-                and rank
-                and np.isfinite(new.usual_error)
-                and (not offer.method.startswith("double") or rank < (not offer.anchored, offer.usual_error))
-            ):
+            if new is None or np.isinf(new.usual_error):
+                continue
+            if not offer.method.startswith(PAIRED) or new.doubt < offer.doubt:
                 offers[platform] = new
     return tied
 
 
 def _without_partner(month: str, alone: Difference, earlier: Mapping[str, Tie]) -> Tie:
-    """The nearest month's tie, with any change that the forward model shows since; or else the forward model alone."""
-    anchored = [name for name, tie in earlier.items() if tie.anchored and np.isfinite(tie.usual_error)]
+    """The nearest measured tie, with any change that the forward model shows since; or else that model alone."""
+    anchored = [name for name, tie in earlier.items() if tie.can_be_carried]
     if not anchored:
         return Tie(alone.excess, np.hypot(alone.random, alone.systematic), "forward model", alone, anchored=False)
     gap, nearest = min((abs(int((np.datetime64(name) - np.datetime64(month)).astype(int))), name) for name in anchored)
@@ -100,7 +116,7 @@ def _without_partner(month: str, alone: Difference, earlier: Mapping[str, Tie]) 
     doubt = np.sqrt(alone.random**2 + then.alone.random**2 + (SEASON_SHARE * alone.systematic) ** 2)
     jumped = np.abs(change) > SIGNIFICANT * doubt
     error = np.sqrt(then.error**2 + DRIFT_K_PER_ROOT_YEAR**2 * gap / 12 + np.where(jumped, doubt, 0) ** 2)
-    return Tie(then.excess + np.where(jumped, change, 0), error, f"carried from {nearest}", alone)
+    return Tie(then.excess + np.where(jumped, change, 0), error, f"{CARRIED} {nearest}", alone, then.by_node)
 
 
 def _with_partner(platform: str, partner: str, days: Mapping[str, Days], theirs: Tie, alone: Difference) -> Tie | None:
@@ -119,7 +135,7 @@ def _with_partner(platform: str, partner: str, days: Mapping[str, Days], theirs:
     by_node = np.where(
         gap[:, None] != 0, np.column_stack([ascending.excess, descending.excess]) - both.excess[:, None], 0
     )
-    return Tie(both.excess, error, f"double difference with {partner}", alone, by_node, theirs.anchored)
+    return Tie(both.excess, error, f"{PAIRED} {partner}", alone, by_node, theirs.anchored)
 
 
 def _if_clear(pattern: np.ndarray, error: np.ndarray) -> np.ndarray:

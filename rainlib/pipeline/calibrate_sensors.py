@@ -31,14 +31,11 @@ def write_corrections(url: str, out: str, reference: str | None = None) -> Corre
         months[month] = [name for name, records in watched.items() if records]
         simulated |= any(one.simulated for records in watched.values() for one in records)
     counts = Counter(platform for platforms in months.values() for platform in platforms)
+    if not counts:
+        raise StoreError(f"{root.url} has no sums of the channels; `rainlib run --refresh` adds them to older steps")
     reference = get_platform(reference).name if reference else _usual_reference(counts)
     if reference not in counts:
-        held = (
-            f"it has those of {', '.join(sorted(counts))}"
-            if counts
-            else "`rainlib run --refresh` adds them to older steps"
-        )
-        raise StoreError(f"{root.url} has no departures over clear ocean of {reference or 'any platform'}; {held}")
+        raise StoreError(f"{root.url} has no sums of {reference}'s channels, only of {', '.join(sorted(counts))}")
     result = calibrate_sensors(
         {month: names for month, names in months.items() if names}, partial(_read_month, root, manifest), reference
     )
@@ -57,7 +54,7 @@ def _usual_reference(months: Counter[str]) -> str:
     def rank(name: str) -> tuple[object, ...]:
         return *(name == best for best in BEST_CALIBRATED), get_platform(name).instrument.is_imager, months[name], name
 
-    return max(months, key=rank, default="")
+    return max(months, key=rank)
 
 
 def _read_month(root: Root, manifest: Manifest, month: str) -> dict[str, Days]:

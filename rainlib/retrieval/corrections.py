@@ -1,6 +1,6 @@
 """Corrections to brightness temperatures by platform, month and channel, from ``rainlib calibrate sensors``."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Final, Literal
 
 import numpy as np
 import xarray as xr
@@ -10,7 +10,7 @@ from rainlib.sensors import PLATFORMS
 from rainlib.settings import Settings
 from rainlib.swath import instrument_of, node_of, segments
 
-FORMAT = "rainlib sensor corrections 1"
+FORMAT: Final = "rainlib sensor corrections 1"
 LARGEST_K = 50.0
 LEAST_TAPER_K = 10.0  # a channel that is this near the warm end under a clear sky is not tapered
 
@@ -21,7 +21,7 @@ Month = Annotated[str, StringConstraints(pattern=r"^\d{4}-(0[1-9]|1[0-2])$")]
 class Correction(BaseModel):
     """What is added to one channel in one month, in kelvin."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True)
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
     correction: Kelvins
     uncertainty: float = Field(0.0, ge=0)  # one sigma
@@ -63,8 +63,8 @@ def parse_corrections(content: bytes) -> Corrections:
         return Corrections.model_validate_json(content.removeprefix(b"\xef\xbb\xbf"))
     except ValidationError as error:
         problem = error.errors()[0]
-        place = ".".join(map(str, problem["loc"]))
-        raise ValueError(f"not a file from `rainlib calibrate sensors` ({place}: {problem['msg']})") from None
+        cause = ": ".join(filter(None, [".".join(map(str, problem["loc"])), problem["msg"]]))
+        raise ValueError(f"not a file from `rainlib calibrate sensors` ({cause})") from None
 
 
 def corrections_for(settings: Settings, platform: str | None, time: np.datetime64) -> dict[str, Correction]:
@@ -85,10 +85,11 @@ def corrected(swath: xr.Dataset, settings: Settings) -> xr.Dataset:
     tb, warm_k = swath["tb"].values.copy(), settings.calibration.warm_k
     node = node_of(swath["lat"].values, segments(time, instrument))[:, None]
     place = (np.arange(tb.shape[1]) + 0.5) / instrument.pixels
+    whole_scans = tb.shape[1] == instrument.pixels  # in a table or a cut swath, node and position are unknown
     for name, one in corrections.items():
         plane, parts = tb[..., instrument.channel_names.index(name)], one.by_position or (0.0,)
         along = np.interp(place, (np.arange(len(parts)) + 0.5) / len(parts), parts)
-        change = one.correction + np.array(one.by_node or (0.0, 0.0))[node] + along
+        change = one.correction + whole_scans * (np.array(one.by_node or (0.0, 0.0))[node] + along)
         if warm_k and one.clear_k and warm_k - one.clear_k > LEAST_TAPER_K:
             change = change * np.clip((warm_k - plane) / (warm_k - one.clear_k), 0, 1)
         plane += change

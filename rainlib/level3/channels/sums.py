@@ -25,12 +25,7 @@ CLOUD_SIGNS = (
     *(("37v", "22v", 0.45), ("37h", "22v", 0.9), ("37h", "19h", 0.8)),
     *(("89", "150", 2.0), ("31", "23", 0.35), ("89", "183_7", 1.0)),
 )
-STATE = (
-    "air_temperature",
-    "skin_temperature",
-    "water_vapour",
-    "wind_speed",
-)  # of the prior; then the secant of the angle
+STATE = ("air_temperature", "skin_temperature", "water_vapour", "wind_speed")  # of the prior
 
 Field = tuple[Variable, dict[str, int]]
 
@@ -38,11 +33,8 @@ Field = tuple[Variable, dict[str, int]]
 def channel_fields(instrument: Instrument) -> dict[str, Field]:
     """The arrays of one window, with their dimensions."""
     node, box, channel = {"node": len(NODES)}, {"box": BOXES}, {"channel": len(instrument.channels)}
-    position, count, kelvins = (
-        {"position": POSITIONS},
-        Variable("clear pixels", "1", "uint32", 0),
-        Variable("sum of departures", "K", fill=0),
-    )
+    position = {"position": POSITIONS}
+    count, kelvins = Variable("clear pixels", "1", "uint32", 0), Variable("sum of departures", "K", fill=0)
     return {
         "count": (count, channel | node | box),
         "total": (kelvins, channel | node | box),
@@ -74,11 +66,8 @@ def channel_sums(scene: PreparedScene) -> dict[str, np.ndarray]:
     node = node_of(lat, scene.segments)[index // pixels]
     clear = _clearest(_cloud_sign(scene.instrument, departures.reshape(len(departures), rows.size, pixels)), box, node)
     departures, box, node = departures[:, clear], box[clear], node[clear]
-    known, values, position = (
-        np.isfinite(departures),
-        np.nan_to_num(departures),
-        index[clear] % pixels * POSITIONS // pixels,
-    )
+    known, values = np.isfinite(departures), np.nan_to_num(departures)
+    position = index[clear] % pixels * POSITIONS // pixels
     state = [*(getattr(prior, name)[clear] for name in STATE), 1 / np.cos(np.radians(np.nan_to_num(angle[clear])))]
 
     def added(planes: np.ndarray | list[np.ndarray], cell: np.ndarray, *shape: int) -> np.ndarray:
