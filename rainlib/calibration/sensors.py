@@ -18,7 +18,9 @@ from rainlib.sensors import PLATFORMS
 
 Days = Mapping[str, Sums]  # a platform's sums in one month, by day
 
-SIGNIFICANT = 2.0  # standard errors, under which a correction is 0
+# In standard errors. Applying a correction m leaves a squared error of s^2, and leaving it out one of about m^2 - s^2.
+WORTH_APPLYING = np.sqrt(2)
+SIGNIFICANT = 2.0  # for what rests on the forward model alone, whose error is less well known
 CLEARLY_SIGNIFICANT, LEAST_PATTERN_K = 4.0, 0.5  # for one by node or scan position, which weather mimics more easily
 DRIFT_K_PER_ROOT_YEAR = 0.2  # what a correction loses when it is carried to a month without a partner
 SEASON_SHARE = 0.5  # of the forward model's systematic error, which does not cancel between two months
@@ -158,6 +160,7 @@ def _by_position(platform: str, sums: Sums, tie: Tie) -> np.ndarray:
 def _corrections(platform: str, tie: Tie, sums: Sums, is_reference: bool) -> dict[str, Correction]:
     instrument, entries = PLATFORMS[platform].instrument, {}
     by_position, clear_k = _by_position(platform, sums, tie), clear_temperatures(instrument, sums)
+    least = WORTH_APPLYING if tie.anchored else SIGNIFICANT
 
     def further(excess: np.ndarray | None) -> tuple[float, ...] | None:
         return (
@@ -167,7 +170,7 @@ def _corrections(platform: str, tie: Tie, sums: Sums, is_reference: bool) -> dic
     for number in np.flatnonzero(np.isfinite(tie.excess + tie.error)):
         measured, error = _negated(tie.excess[number]), float(tie.error[number])
         entries[instrument.channel_names[number]] = Correction(
-            correction=measured if abs(measured) > SIGNIFICANT * error else 0.0,
+            correction=measured if abs(measured) > least * error else 0.0,
             uncertainty=round(error, 2),
             measured=measured,
             method=tie.method,

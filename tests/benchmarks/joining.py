@@ -55,7 +55,9 @@ def measure(folder, platforms, region, seed):
     command("calibrate", "sensors", root, "--reference", REFERENCE, "-o", file)
     corrected = totals("--config", folder / "corrected.toml")
     found = json.loads(file.read_text())["platforms"]
-    return [report(name, found[name][MONTH], wrong[name] / clean[name], corrected[name] / clean[name]) for name in clean]
+    return [
+        report(name, found[name][MONTH], wrong[name] / clean[name], corrected[name] / clean[name]) for name in clean
+    ]
 
 
 def report(name, entries, wrong, corrected):

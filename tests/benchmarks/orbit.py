@@ -4,6 +4,8 @@ The floor is the time to read the needed datasets with h5py and to write the fin
 granule, one is simulated. pyresample is optional: without it there is no ratio for painting.
 """
 
+import cProfile
+import pstats
 import resource
 import subprocess
 import sys
@@ -107,6 +109,17 @@ def against_floor(title, folder, granule, settings):
     return steps
 
 
+def channel_share(folder, granule):
+    """The part of an orbit's time that watching the channels takes; target: under 5 %."""
+    shares = []
+    for _ in range(REPEATS):
+        task = new_task(folder, granule, Settings.load())
+        with cProfile.Profile(time.process_time) as profile:
+            seconds = run(task)[0]
+        shares.append(pstats.Stats(profile).get_stats_profile().func_profiles["channel_sums"].cumtime / seconds)
+    print(f"the channels' sums: {np.median(shares):.1%} of an orbit's time", flush=True)
+
+
 def painting(window, values):
     planes = {name: (("scan", "pixel"), values[name]) for name in ("lat", "lon", *LEVEL2_INPUTS)}
     swath = xr.Dataset(planes | {"scan_time": ("scan", values["scan_time"].astype("datetime64[ms]"))})
@@ -147,6 +160,7 @@ def main(path=None):
     with tempfile.TemporaryDirectory() as folder:
         granule = granule_of(Path(path).resolve() if path else simulated_orbit(folder))
         steps = against_floor("all algorithms", folder, granule, Settings.load())
+        channel_share(folder, granule)
         against_floor("wilheit alone", folder, granule, Settings.load(algorithms="wilheit"))
     painting(*max(steps.items(), key=lambda step: step[1]["lat"].size))
 

@@ -9,6 +9,7 @@ import rainlib
 from rainlib.errors import RainlibError
 from rainlib.level3.channels.sums import channel_fields, channel_sums
 from rainlib.pipeline.products.channels import CHANNEL_NAMES
+from rainlib.readers.registry import read_granule
 from rainlib.retrieval.corrections import FORMAT, corrected
 from rainlib.retrieval.prepare import PreparedScene
 from rainlib.sensors import PLATFORMS
@@ -28,7 +29,8 @@ def calibration(folder, months, **more):
 
 
 def swath_of(folder, platform=TMI, **options):
-    return rainlib.open_swath(write_granule(folder, platform, **SEA | options)).load()
+    path = write_granule(folder, platform, **SEA | options)
+    return read_granule(path.read_bytes(), path.name)
 
 
 def sums_of(swath):
@@ -87,7 +89,7 @@ def test_retrieve_applies_them_before_every_algorithm(tmp_path):
     settings = Settings.load(calibration=calibration(tmp_path, {"2005-07": entries}))
     expected, wrong, mended = rainlib.retrieve(clean), rainlib.retrieve(warm), rainlib.retrieve(warm, settings)
     assert (mended["corrected"].min(), wrong["corrected"].max()) == (1, 0)
-    for name in (name for name in expected if name.startswith("rain_rate")):
+    for name in ("rain_rate", "rain_rate_liu", "rain_rate_wilheit", "rain_rate_gsmap", "rain_rate_gprof"):
         np.testing.assert_allclose(mended[name], expected[name], atol=0.02)
         assert abs(wrong[name] - expected[name]).max() > 0.1
 

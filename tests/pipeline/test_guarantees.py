@@ -6,7 +6,7 @@ from rainlib.pipeline.report import Monitor
 from rainlib.pipeline.status import read_status
 from rainlib.store.ledger import Document
 from tests.support.granules import write_granule
-from tests.support.roots import assert_same_stores, changed, changed_steps, open_store, snapshot
+from tests.support.roots import PRODUCT_STORES, assert_same_stores, changed, changed_steps, open_store, snapshot
 
 TMI = "l2/trmm_tmi"
 
@@ -38,7 +38,9 @@ def test_a_late_granule_changes_only_its_own_windows(run, source, root, tmp_path
     before = snapshot(root)
     granule(source, "05:59:30", lon=-140)
     assert run().windows == 2
-    assert changed_steps(before, snapshot(root)) == {TMI: {1, 2}, "merged_3h": {1, 2}, "offsets": {0}, "monthly": {0}}
+    steps = changed_steps(before, snapshot(root))
+    assert steps.keys() == {TMI, *PRODUCT_STORES}
+    assert [steps[name] for name in (TMI, "merged_3h", "offsets", "monthly")] == [{1, 2}, {1, 2}, {0}, {0}]
     assert open_store(root)["revision"].values.tolist() == [1, 2, 1, 1]
     run(out=tmp_path / "at_once")
     assert_same_stores(root, tmp_path / "at_once")

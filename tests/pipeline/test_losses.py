@@ -15,7 +15,7 @@ from tests.support.commands import call
 from tests.support.faults import small_run, threaded_cluster
 from tests.support.frozen import thaw
 from tests.support.granules import write_granule
-from tests.support.roots import assert_same_stores, changed, open_store, snapshot
+from tests.support.roots import PRODUCT_STORES, assert_same_stores, changed, open_store, snapshot
 
 TMI = "l2/trmm_tmi"
 WINDOW = "trmm_tmi 2005-07-25T00"
@@ -58,7 +58,7 @@ def assert_settled(run, root):
 
 
 def assert_products_as_before(root):
-    for name in ("merged_3h", "monthly", "offsets"):
+    for name in PRODUCT_STORES:
         now, before = (open_store(one, name).drop_vars("revision") for one in (root, root.parent / "before"))
         assert now.equals(before), name
 

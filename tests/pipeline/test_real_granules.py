@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 from scipy import ndimage
 
-from tests.support.roots import changed, open_store, snapshot, store_names
+from tests.support.roots import PRODUCT_STORES, changed, open_store, snapshot, store_names
 
 WINDOW = "1997-12-07T21:00"
 
@@ -50,7 +50,7 @@ def test_every_level1_file_runs_and_fill_gives_no_rain(run, data, root):
     assert summary.granules == len(list((data / "pps").glob("1[BC].*"))) >= 11
     assert (summary.passed_over, summary.rejected, summary.errors) == (3, {}, [])
     counts = {}
-    for name in set(store_names(root)) - {"offsets", "monthly"}:
+    for name in set(store_names(root)) - set(PRODUCT_STORES) | {"merged_3h"}:
         store = open_store(root, name)
         written = store["rain_rate"].isel(time=np.flatnonzero(store["complete"].values))
         assert written.sizes["time"] > 0, name

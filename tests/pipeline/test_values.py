@@ -8,7 +8,7 @@ import pytest
 import rainlib
 from rainlib.sensors import get_platform
 from tests.support.granules import write_granule
-from tests.support.roots import assert_same_stores, changed_steps, open_store, snapshot
+from tests.support.roots import PRODUCT_STORES, assert_same_stores, changed_steps, open_store, snapshot
 
 TMI = "l2/trmm_tmi"
 
@@ -76,12 +76,7 @@ def test_a_new_platform_joins_a_root(run, source, root, tmp_path):
     before = snapshot(root)
     write_granule(source, "f13_ssmi", start="2005-07-25T01:00", scans=20, lon=-150)
     assert run().due == {"f13_ssmi": 1}
-    assert changed_steps(before, snapshot(root)) == {
-        "l2/f13_ssmi": {0},
-        "merged_3h": {0},
-        "offsets": {0},
-        "monthly": {0},
-    }
+    assert changed_steps(before, snapshot(root)) == {name: {0} for name in ("l2/f13_ssmi", *PRODUCT_STORES)}
     both = sum(1 << get_platform(name).index for name in ("trmm_tmi", "f13_ssmi"))
     assert (open_store(root, mask_and_scale=False)["source"] == both).any()
     run(out=tmp_path / "together")

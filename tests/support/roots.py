@@ -4,8 +4,10 @@ import numpy as np
 import xarray as xr
 
 from rainlib.io import storage
+from rainlib.pipeline.products import PRODUCTS
 
 COUNTERS = ["revision"]  # how a store came by its values, rather than what they are
+PRODUCT_STORES = sorted(name for product in PRODUCTS for name in product.schemas)  # those of a default run
 
 
 def snapshot(root):

@@ -17,7 +17,7 @@ from rainlib.store.copy.store import StoreCopy
 from rainlib.store.root import Root
 from tests.support.commands import call
 from tests.support.granules import write_granule
-from tests.support.roots import assert_same_stores, open_store, snapshot, store_names, write_step
+from tests.support.roots import PRODUCT_STORES, assert_same_stores, open_store, snapshot, store_names, write_step
 
 FIRST, SECOND = np.datetime64("2005-07-25T00:00:00"), np.datetime64("2005-07-25T06:00:00")
 
@@ -108,7 +108,7 @@ def test_the_series_layout_holds_the_same_maps(root, dest, tmp_path, monkeypatch
     monkeypatch.setattr(series, "STEPS", 2)
     copy_root(root, dest, layout="series", origin="2005-07-24T18")
     copy_root(dest, tmp_path / "again")
-    assert store_names(dest) == ["merged_3h", "monthly", "offsets"]
+    assert store_names(dest) == PRODUCT_STORES
     for place in (dest, tmp_path / "again"):
         maps = open_store(place, mask_and_scale=False)
         assert maps["rain_rate"].encoding["chunks"] == (2, 10, 10)
