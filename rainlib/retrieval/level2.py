@@ -38,7 +38,7 @@ def retrieve_scene(scene: Scene) -> dict[str, np.ndarray]:
             "rain_rate": best.rate,
             "rain_rate_uncertainty": best.uncertainty,
             "rain_probability": best.probability,
-            "quality": best.quality | _ancillary_caution(scene.swath, best.extras["precipitation_rate"]),
+            "quality": best.quality | _input_cautions(scene, best.extras["precipitation_rate"]),
             "freezing_level": scene.environment.freezing_level,
             "surface_type": scene.environment.surface_type,
             "incidence_angle": scene.swath["incidence_angle"].values,
@@ -54,9 +54,11 @@ def _calibration(swath: xr.Dataset) -> np.ndarray:
     return given.astype(np.uint8).set_dims(dict(swath["lat"].sizes)).values
 
 
-def _ancillary_caution(swath: xr.Dataset, rate: np.ndarray) -> np.ndarray:
-    gap = swath[ANCILLARY_GAP].values > 0 if ANCILLARY_GAP in swath else False
-    return flag(gap & ~np.isnan(rate), Quality.NO_ANCILLARY)
+def _input_cautions(scene: Scene, rate: np.ndarray) -> np.ndarray:
+    gap = scene.swath[ANCILLARY_GAP].values > 0 if ANCILLARY_GAP in scene.swath else False
+    left_out = isinstance(scene, PreparedScene) and bool(scene.left_out)
+    located = scene.screened & np.uint16(Quality.NO_LOCATION) == 0
+    return flag(gap & ~np.isnan(rate), Quality.NO_ANCILLARY) | flag(left_out & located, Quality.CHANNEL_LEFT_OUT)
 
 
 def scene_scans(swath: xr.Dataset) -> list[slice | np.ndarray]:

@@ -23,6 +23,7 @@ class Quality(IntFlag):
     NO_ANCILLARY = 1 << 12  # ancillary input was asked for and does not cover the pixel
     EXTRAPOLATED = 1 << 13  # heavier than the matchups of the best estimate, or unlike them all
     BLIND_TO_SNOW = 1 << 14  # frozen surface without 150-183 GHz: precipitation is mostly what the environment suggests
+    CHANNEL_LEFT_OUT = 1 << 15  # a channel is broken in this window, and the estimate is made without it
 
 
 NOT_RETRIEVED = Quality(sum(bit for bit in Quality if bit < Quality.EMISSION_ONLY))

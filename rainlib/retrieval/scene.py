@@ -13,10 +13,18 @@ from rainlib.environment.estimate import BLOCK_PIXELS
 from rainlib.environment.prior import Prior, prior_at
 from rainlib.errors import UsageError
 from rainlib.retrieval.quality import Quality, flag
+from rainlib.sensors import as_flown
 from rainlib.settings import Settings
 from rainlib.swath import instrument_of, segments
 
 T = TypeVar("T")
+
+
+def middle_time(swath: xr.Dataset) -> np.datetime64:
+    """The median time of the scans, or NaT."""
+    time = swath["scan_time"].values
+    known = np.sort(time[~np.isnat(time)])
+    return known[known.size // 2] if known.size else np.datetime64("NaT", "ns")
 
 
 class Scene:
@@ -33,7 +41,7 @@ class Scene:
     def __init__(self, swath: xr.Dataset, settings: Settings) -> None:
         self.swath = swath
         self.settings = settings
-        self.instrument = instrument_of(swath)
+        self.instrument = as_flown(instrument_of(swath), middle_time(swath))
         self.shape = swath["lat"].shape
         self._shared: dict[Callable[[Scene], Any], Any] = {}
 

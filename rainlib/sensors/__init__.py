@@ -2,6 +2,7 @@
 
 import tomllib
 from collections.abc import Mapping
+from dataclasses import replace
 from datetime import date
 from importlib.resources import files
 from typing import Any, TypeVar
@@ -75,6 +76,23 @@ def get_platform(name: str) -> Platform:
 def events_at(platform_name: str | None, time: np.datetime64 | date) -> list[Event]:
     """The known events that hold for a platform at a time."""
     return [event for event in EVENTS.get(platform_name or "", ()) if event.holds_at(time)]
+
+
+def as_flown(instrument: Instrument, time: np.datetime64 | date) -> Instrument:
+    """The instrument with the footprints that it had at a time, if its only satellite changed orbit."""
+    carriers = [platform for platform in PLATFORMS.values() if platform.instrument == instrument]
+    if len(carriers) != 1:
+        return instrument
+    orbits = [event for event in EVENTS.get(carriers[0].name, ()) if event.altitude_km]
+    if not orbits:
+        return instrument
+    altitude_km = next((event.altitude_km for event in orbits if event.holds_at(time)), None) or carriers[0].altitude_km
+    growth = altitude_km / instrument.altitude_km
+    channels = tuple(
+        replace(one, footprint_km=(one.footprint_km[0] * growth, one.footprint_km[1] * growth))
+        for one in instrument.channels
+    )
+    return replace(instrument, altitude_km=altitude_km, channels=channels)
 
 
 def known_event(platform_name: str | None, channel: str, time: np.datetime64 | date) -> str | None:

@@ -22,7 +22,7 @@ from rainlib.level3.merged.overpasses import (
     with_precipitation,
 )
 from rainlib.retrieval import registry
-from rainlib.sensors import PLATFORMS, Instrument, Platform, get_instrument
+from rainlib.sensors import PLATFORMS, Instrument, Platform, as_flown, get_instrument
 from rainlib.sensors.geometry import unit_vectors
 from rainlib.settings import MapSettings
 from rainlib.swath import PIXEL_DIMS
@@ -83,9 +83,10 @@ def merge_window(
     for platform, swath in swaths:
         planes, seconds = planes_of(window, swath)
         has_precipitation |= bool(np.isfinite(planes.get("precipitation_rate", np.nan)).any())
-        planes = with_precipitation(platform.instrument, planes, seconds)
+        instrument = as_flown(platform.instrument, window)
+        planes = with_precipitation(instrument, planes, seconds)
         layers = [_RAIN_LAYER, _PRECIPITATION_LAYER]
-        for index, means in overpass_means(platform.instrument, planes, seconds, layers, settings):
+        for index, means in overpass_means(instrument, planes, seconds, layers, settings):
             source.ravel()[rain.add(index, means[: len(_RAIN_LAYER)])] |= np.uint64(1 << platform.index)
             precipitation.add(index, means[len(_RAIN_LAYER) :])
         del swath, planes  # before the next one is loaded
@@ -180,7 +181,7 @@ def _grid_variable(
         times = scan_time[~np.isnat(scan_time)]
         start = window_of(times.min()) if times.size else np.datetime64(0, "s")
         seconds = (scan_time - start) / np.timedelta64(1, "s")
-        painted = _paint_variable(str(field.name), plane, planes, seconds, instrument, settings)
+        painted = _paint_variable(str(field.name), plane, planes, seconds, as_flown(instrument, start), settings)
         return _nearest(plane, planes, np.isfinite(painted), cells) if discrete else painted
 
     inputs = [values.astype(dtype), *context.values()]

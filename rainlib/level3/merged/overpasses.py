@@ -12,7 +12,7 @@ from rainlib.level3.grid import Grid
 from rainlib.level3.merged.footprints import GROUND_SPEED_KM_S, footprints
 from rainlib.level3.merged.paint import Pixels, paint
 from rainlib.retrieval.quality import Quality
-from rainlib.sensors import Instrument, Platform
+from rainlib.sensors import Instrument, Platform, as_flown
 from rainlib.sensors.geometry import EARTH_RADIUS_KM, unit_vectors, wrap_longitude
 from rainlib.settings import MapSettings
 from rainlib.swath import PIXEL_DIMS
@@ -62,8 +62,9 @@ def precipitation_overpasses(
     """A window of Level 2 in batches, painted and weighted as for the merged map. Rain stands in for older Level 2."""
     planes, seconds = planes_of(window, swath)
     layer = ("precipitation_rate", "precipitation_uncertainty", "frozen_amount", "minute", "precipitation_weight")
-    planes = with_precipitation(platform.instrument, planes, seconds)
-    for cells, means in overpass_means(platform.instrument, planes, seconds, [layer], settings):
+    instrument = as_flown(platform.instrument, window)
+    planes = with_precipitation(instrument, planes, seconds)
+    for cells, means in overpass_means(instrument, planes, seconds, [layer], settings):
         rate, uncertainty, frozen, minute, weight = means
         yield Overpasses(cells, rate, uncertainty, frozen_share(frozen, rate), minute, weight)
 

@@ -12,6 +12,7 @@ from rainlib.readers.sounder_swath import AMSUA_CHANNELS, AMSUA_PERIOD_S, AMSUA_
 SATELLITE, SENSOR, SCAN_LINE, FIELD_OF_VIEW = 1007, 2048, 5041, 5043
 LATITUDE, LONGITUDE, ZENITH_ANGLE, CHANNEL, TB = 5001, 6001, 7024, 2150, 12063
 SCAN_STATUS, VIEW_QUALITY = 33030, 33033
+ANTENNA_CORRECTION = 25075  # its version; 0 if none was made
 CLOCK = {4001: (1970, 2200), 4002: (1, 12), 4003: (1, 31), 4004: (0, 23), 4005: (0, 59), 4006: (0, 61)}  # with limits
 
 # WMO counts a flag's bits from 1 at the most significant. All other flags are warnings, and common on good data.
@@ -47,6 +48,7 @@ class Views(NamedTuple):
     lon: np.ndarray
     angle: np.ndarray
     tb: np.ndarray  # (view, channel of the sensor)
+    uncorrected: np.ndarray  # whether these are antenna temperatures
 
     def take(self, index: np.ndarray) -> "Views":
         return Views(*(field[index] for field in self))
@@ -72,7 +74,8 @@ def _views(message: Message, sensor: Sensor) -> Views:
     lat, lon = physical.positions(message.column(LATITUDE), message.column(LONGITUDE))
     tb = _brightness_temperatures(message, sensor)
     tb[np.isnan(lat) | (_flags(message, SCAN_STATUS) & UNUSABLE_SCAN != 0)] = np.nan
-    views = Views(time, line, pixel, lat, lon, physical.incidence(message.column(ZENITH_ANGLE)), tb)
+    uncorrected = (message.columns(ANTENNA_CORRECTION) == 0).any(axis=1)
+    views = Views(time, line, pixel, lat, lon, physical.incidence(message.column(ZENITH_ANGLE)), tb, uncorrected)
     return views.take(~np.isnat(time) & (pixel >= 0) & (pixel < sensor.pixels))
 
 

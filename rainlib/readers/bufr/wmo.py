@@ -15,7 +15,7 @@ from rainlib.readers.identity import Identity, identity_of
 from rainlib.readers.sounder_swath import in_period, sounder_swath
 
 TITLE = "AMSU-A, AMSU-B or MHS in WMO BUFR"
-PRODUCT, COMPANION_PRODUCT = "BUFR", "AMSUA-BUFR"
+PRODUCT, ANTENNA_PRODUCT, COMPANION_PRODUCT = "BUFR", "BUFR-TA", "AMSUA-BUFR"
 SATELLITES = {  # WMO common code table C-5: the name, and the platform if there is one
     3: ("Metop-B", "metopb_mhs"),
     4: ("Metop-A", "metopa_mhs"),
@@ -93,8 +93,11 @@ def _swath(views: Views, sensor: Sensor, platform: str, name: str) -> xr.Dataset
     if sensor != AMSUA:
         for channel, tb in channels.items():
             tb[noisy_scans(tb, channel)] = np.nan
-    identity = identity_of(platform, time, COMPANION_PRODUCT if sensor == AMSUA else PRODUCT, "")
-    return sounder_swath(name, identity, channels, time, (placed(views.lat), placed(views.lon), placed(views.angle)))
+    is_antenna = bool(views.uncorrected.any())
+    product = COMPANION_PRODUCT if sensor == AMSUA else ANTENNA_PRODUCT if is_antenna else PRODUCT
+    geometry = placed(views.lat), placed(views.lon), placed(views.angle)
+    swath = sounder_swath(name, identity_of(platform, time, product, ""), channels, time, geometry)
+    return swath.assign_attrs(antenna_temperatures=1) if is_antenna else swath
 
 
 def _scan_times(views: Views, sensor: Sensor) -> np.ndarray:

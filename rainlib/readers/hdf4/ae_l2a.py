@@ -9,7 +9,7 @@ from rainlib.readers.hdf4.file import Hdf4File
 from rainlib.readers.names import AMSRE_PLATFORM, AMSRE_PRODUCT
 from rainlib.readers.pps.file import check_scan_shape, without_strays
 from rainlib.readers.pps.layout import Group
-from rainlib.sensors import PLATFORMS
+from rainlib.sensors import PLATFORMS, events_at
 
 LOW, HORN_A, HORN_B = "Low_Res_Swath", "High_Res_A_Swath", "High_Res_B_Swath"
 FIELDS = {  # for each group of the PPS layout: the swath, and the start of its datasets' names
@@ -23,7 +23,6 @@ FIELDS = {  # for each group of the PPS layout: the swath, and the start of its 
 SCAN_FLAGS = ("Scan_Quality_Flag", "Scan_Quality_Flag_89A", "Scan_Quality_Flag_89B")
 # Scale and offset where a dataset's attributes do not give them. Fill, -32768, comes out as 0 K.
 TB_PACKING, INCIDENCE_PACKING = (0.01, 327.68), (0.005, 0.0)
-HORN_A_FAILED = np.datetime64("2004-11-03")  # JAXA reports 4 November in Japan
 
 EPOCH = np.datetime64("1993-01-01", "ms")
 LATEST_S = 1e9  # 2024, long after the instrument's end
@@ -65,7 +64,7 @@ class AeL2A:
     def scans(self, group: Group) -> Scans:
         """Whatever a file holds for the A horn after its failure is not read."""
         swath, stem = FIELDS[group.name]
-        if swath == HORN_A and self.time.max() >= HORN_A_FAILED:
+        if swath == HORN_A and any(event.lost_horn == "A" for event in events_at(AMSRE_PLATFORM, self.time.max())):
             nothing = np.empty((0, 0), np.float32)
             return Scans(self.time[:0], nothing, nothing, np.empty((0, 0, 2), np.float32))
         lat, lon = self._located(swath)

@@ -62,7 +62,15 @@ def shipped_gains() -> dict[str, np.ndarray]:
 
 
 def coefficients(view: View) -> np.ndarray:
-    return shipped_gains()[entry_name(_nearest(view.instrument), view.sees_emission)]
+    """Those of the nearest instrument. In a higher orbit an imager's move towards SSM/I's, as its footprint does."""
+    own, fitted = view.instrument, _nearest(view.instrument)
+    c = shipped_gains()[entry_name(fitted, view.sees_emission)]
+    if not own.is_imager or own.name != fitted.name or own.altitude_km == fitted.altitude_km:
+        return c
+    size, start, end = (
+        math.log(math.prod(each.sampling_channel.footprint_km)) for each in (own, fitted, get_instrument("ssmi"))
+    )
+    return c + (size - start) / (end - start) * (shipped_gains()["ssmi"] - c) if end > start else c
 
 
 @cache

@@ -214,3 +214,11 @@ with h5py.File("memory", "w", driver="core", backing_store=False) as file:
 def test_eccodes_loads_late_survives_damage_silently_and_lives_with_other_libraries(data):
     done = subprocess.run([sys.executable, "-c", DAMAGE, data / "bufr"], capture_output=True, text=True)
     assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
+
+
+@pytest.mark.parametrize(("version", "product"), [(0, "BUFR-TA"), (2, "BUFR"), (np.nan, "BUFR")])
+def test_antenna_temperatures_are_marked_and_not_changed(version, product):
+    swath = read(scan(satelliteAntennaCorrectionsVersionNumber=version))
+    assert swath.attrs["product"] == product
+    assert swath.attrs.get("antenna_temperatures", 0) == (version == 0)
+    np.testing.assert_allclose(swath.tb.values[0, :, 2:], TB, atol=0.01)
