@@ -68,7 +68,7 @@ def _draw_panel(ax: Axes, history: History, channel: int, colours: dict[int, tup
         level = 0.0
         if seen.any():
             level = float(np.median(departure[seen & ~left_out if (seen & ~left_out).any() else seen]))
-            label += f" {level:+.1f} K"
+            label += f" {level:+z.1f} K"
         ax.plot(days, departure - level, ".", color=colour, markersize=3 if days.size > 30 else 7, alpha=0.5)
         ax.plot(days, _running_median(departure) - level, color=colour, linewidth=1.8, label=label)
         if left_out.any():

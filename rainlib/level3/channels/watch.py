@@ -17,6 +17,7 @@ LATELY_DAYS = 7  # a channel that was left out or far off is named for so long a
 NEW_DAYS = 30  # a jump is named for so long
 
 FAR_K = 7.0  # beyond the departure of any sound instrument over the whole ocean
+FAR_183_K = 10.0  # the prior knows the upper air poorly: a real, sound MHS orbit is 6 K off
 # What the weather of one small region may add to that, by the channel's response to vapour, wind and cloud.
 REGIONAL_K = {"10v": 0.0, "10h": 3.0, "19v": 6.0, "37v": 4.0, "31": 6.0, "89v": 8.0}
 OTHER_REGIONAL_K = 15.0
@@ -76,7 +77,7 @@ def _findings(history: History, steady: np.ndarray, platform: int, channel: int)
     departure, pixels = history.departure[:, platform, channel], history.pixels[:, platform, channel]
     seen, left_out = np.isfinite(departure), history.windows_left_out[:, platform, channel] > 0
     regional = REGIONAL_K.get(names[1], OTHER_REGIONAL_K) * np.sqrt(REGION_PIXELS / np.maximum(pixels, REGION_PIXELS))
-    far = np.abs(departure) > np.hypot(FAR_K, regional)
+    far = np.abs(departure) > np.hypot(FAR_183_K if names[1].startswith("183") else FAR_K, regional)
     spells: dict[Kind, np.ndarray] = {"left_out": left_out, "far": far & ~left_out}
     for kind, marked in spells.items():
         if marked[-LATELY_DAYS:].any():
@@ -142,7 +143,8 @@ def _changes(series: np.ndarray, least_k: float) -> list[_Change]:
     days = np.flatnonzero(np.isfinite(series))
     if days.size < FEWEST_BEFORE + FEWEST_AFTER:
         return []
-    values, jumps = series[days].astype(float), []
+    values = series[days].astype(float)
+    jumps: list[_Change] = []
     lag = int(np.clip(days.size // 8, 1, WEATHER_DAYS + 1))
     noise = float(median_abs_deviation(values[lag:] - values[:-lag], scale="normal") / np.sqrt(2))
     while len(jumps) < MOST_JUMPS and (at := _jump(values, noise, least_k)):

@@ -57,6 +57,13 @@ def test_one_day_far_off_counts_but_not_the_vapour_of_a_small_region():
     assert found(history) == [("f17_ssmis", "37v", "far")]
 
 
+def test_the_forward_model_may_be_further_off_at_183_ghz():
+    history = sound_history(0, platforms=1, days=1)
+    history.channels[:] = "183_1", "183_3", "183_7"
+    history.departure[0, 0] = 4, 8, -12
+    assert found(history) == [("f17_ssmis", "183_7", "far")]
+
+
 def test_a_channel_left_out_is_named_once_and_for_a_week():
     history = sound_history(0)
     history.windows_left_out[-8, 1, 0] = 1
