@@ -150,6 +150,8 @@ def _known(variable: str, names: list[str]) -> str:
 
 def _choose(request: Request, variable: str) -> Choice:
     monthly = open_product(request.url, "monthly", chunks=None)
+    if variable not in monthly:
+        raise StoreError(f"{request.url}/monthly.zarr has no {variable} yet; `rainlib run --refresh` makes it")
     return choose_month(monthly, request.time, request.platform, variable, f"{request.url}/monthly.zarr")
 
 
