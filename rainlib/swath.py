@@ -45,6 +45,7 @@ class Calibration(IntEnum):
     TRMM_1B11 = 3
     RSS = 4
     OPERATIONAL = 5
+    ANTENNA = 6  # operational, and not corrected for the antenna pattern
 
 
 _CALIBRATIONS = {
@@ -53,6 +54,7 @@ _CALIBRATIONS = {
     "1B11": Calibration.TRMM_1B11,
     "AE_L2A": Calibration.RSS,
     "BUFR": Calibration.OPERATIONAL,
+    "BUFR-TA": Calibration.ANTENNA,
 }
 
 

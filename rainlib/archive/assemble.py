@@ -21,6 +21,7 @@ from rainlib.windows import WINDOW, window_of
 # 1B11 is the forerunner of 1B, and AE_L2A is calibrated to another standard than the other platforms' 1C.
 # Companions compete only with each other, and the climate record is the intercalibrated one.
 PRODUCT_RANK = {"1C": 4, "1C-R": 3, "1B": 2, "1B11": 1, "AE_L2A": 1, "BUFR": 0, "AMSUA-FCDR": 1, "AMSUA-BUFR": 0}
+PRODUCT_RANK["BUFR-TA"] = -1  # antenna temperatures
 SAME_SCAN_PERIODS = 0.5  # scans no further apart than this many periods are one observation
 
 Part = tuple[Granule, xr.Dataset]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from rainlib.readers.pps.layout import LAYOUTS, sampling_group
-from rainlib.sensors import Platform
+from rainlib.sensors import Platform, as_flown
 from rainlib.simulate.observe import observe
 from rainlib.simulate.orbit import Orbit
 from rainlib.simulate.scan import (
@@ -58,7 +58,7 @@ def measure(orbit: Orbit, scans: np.ndarray, weather: Any, bias: Mapping[str, fl
     """Observe the numbered scans, which ascend. ``bias`` is kelvins by channel."""
     instrument, pointings = orbit.platform.instrument, pointings_of(orbit, scans)
     numberings: list[Numbering] = [feed_of(instrument, group).rows for group in LAYOUTS[instrument.name]]
-    groups = len(pointings)
+    groups, flown = len(pointings), as_flown(instrument, pointings[0].scan_time[0])
     if companion_channels(instrument):
         pointings.append(companion_pointing(orbit, companion_rows(scans)))
         numberings.append(companion_rows)
@@ -67,7 +67,7 @@ def measure(orbit: Orbit, scans: np.ndarray, weather: Any, bias: Mapping[str, fl
     for start, stop in _blocks(scans):
         numbers = [numbering(scans[start:stop]) for numbering in numberings]
         rows = [np.searchsorted(numbering(scans), some) for numbering, some in zip(numberings, numbers, strict=True)]
-        clean, rain[start:stop] = observe(weather, instrument, list(map(_part, pointings, rows)))
+        clean, rain[start:stop] = observe(weather, flown, list(map(_part, pointings, rows)))
         for index, pointing in enumerate(pointings):
             noise = _noise(orbit.platform, index, pointing, numbers[index], seed)
             offset = np.array([bias.get(channel, 0) for channel in pointing.channels], np.float32)

@@ -6,7 +6,7 @@ from rainlib.level3.monthly.boxes import LAT, LON, SUBSETS
 from rainlib.level3.monthly.month import MONTHLY_VARIABLES, OFFSET_VARIABLES, Month
 from rainlib.pipeline.product import Product, Step
 from rainlib.retrieval.wilheit.curves import CHANNELS
-from rainlib.sensors import PLATFORMS
+from rainlib.sensors import PLATFORMS, as_flown
 from rainlib.settings import Settings
 from rainlib.store.schema import LATITUDE, LONGITUDE, PLATFORM_ROOM, Field, Schema, platform_schema
 from rainlib.variables import Variable
@@ -41,7 +41,7 @@ def _build(step: Step) -> None:
     """Holds one window's sums at a time."""
     for name in step.changed:
         platform, source = PLATFORMS[name], step.sources[name]
-        month = Month(step.time, platform.instrument, step.settings)
+        month = Month(step.time, as_flown(platform.instrument, step.time), step.settings)
         for window in source.windows:
             month.add(window, source.sums(window))
         for store, values in zip((OFFSETS, MONTHLY.name), month.finish(), strict=True):
