@@ -42,7 +42,7 @@ def test_it_opens_whole_with_the_recorded_values(root):
     assert any(values.any() for values in read_month_sums(root, "trmm_tmi", "2005-07").values())
     status = read_status(root)
     assert status.simulated
-    assert [store.interrupted for store in status.stores.values()] == [[]] * len(STORES)
+    assert [status.stores[name].interrupted for name in STORES] == [[]] * len(STORES)
 
 
 def test_a_run_extends_it_and_leaves_its_windows(root, tmp_path, scheduler):
