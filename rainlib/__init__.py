@@ -14,6 +14,7 @@ from rainlib.version import __version__
 if TYPE_CHECKING:
     from rainlib.archive.lazy import open_archive
     from rainlib.level3.merged.merge import grid
+    from rainlib.level3.totals.fill import fill_gaps
     from rainlib.pipeline.opening import open_product
     from rainlib.retrieval.algorithm import Algorithm, Estimate
     from rainlib.retrieval.api import retrieve
@@ -27,6 +28,7 @@ __all__ = [
     "Scene",
     "Settings",
     "__version__",
+    "fill_gaps",
     "grid",
     "open_archive",
     "open_product",
@@ -38,6 +40,7 @@ _HOMES = {
     "Estimate": "rainlib.retrieval.algorithm",
     "Scene": "rainlib.retrieval.scene",
     "Settings": "rainlib.settings",
+    "fill_gaps": "rainlib.level3.totals.fill",
     "grid": "rainlib.level3.merged.merge",
     "open_archive": "rainlib.archive.lazy",
     "open_product": "rainlib.pipeline.opening",

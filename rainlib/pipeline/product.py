@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -56,6 +57,7 @@ class Step:
     counts: Sequence[str]  # those of the product
     guarded: Mapping[str, Sizes | None]  # the stores whose stored step may hold more than the sources now give
     objects: dict[str, Objects] = field(default_factory=dict)
+    memory: dict[str, Any] = field(default_factory=dict)  # shared with the later steps of a task, to save work
     kept: bool = False  # whether any stored value stayed
 
     def write(self, store: str, values: Mapping[str, np.ndarray], place: int | None = None) -> None:
@@ -94,6 +96,7 @@ class Product:
     built_from: "Product | None" = None  # None is Level 2
     reach_hours: int = 0  # how far before and after its own time a step needs its input
     counts: tuple[str, ...] = ()  # the variables that say how much a cell was made from
+    steps_per_task: int = 1  # the most; they are built in order of time
 
     @property
     def whole_reach(self) -> np.timedelta64:

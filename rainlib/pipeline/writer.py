@@ -10,6 +10,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from itertools import groupby
+from typing import Any
 from zipfile import BadZipFile
 
 import numpy as np
@@ -33,7 +34,7 @@ from rainlib.store.claim import Claim
 from rainlib.store.ledger import Damage, WindowRecord
 from rainlib.store.root import Manifest, Root
 from rainlib.store.schema import Schema, level2_schema
-from rainlib.store.steps import DamageError, StepStore, sizes_of
+from rainlib.store.steps import DamageError, Objects, StepStore, sizes_of
 from rainlib.windows import label
 
 MOST_WINDOWS_PER_TASK = 8  # a longer task fetches fewer granules twice, but loses more when it dies
@@ -131,17 +132,19 @@ class Writer:
         for name, store in stores.items():
             store.prepare(product.schemas[name](self.settings), self.manifest.store_attrs, jobs[-1].time)
             store.begin(job.time for job in jobs if job.blank)
-        build = partial(_build, product, self.settings, stores, self.root.ledger.url)
-        counts = self.summary.products[product.name]
-        steps = []
-        for _, result in self.cluster.completed(build, jobs, partial(_crashed, product)):
-            if isinstance(result, DamageError):
-                self._note_damage(result)
-            elif isinstance(result, RainlibError):
-                self.summary.add_error(result)
-            else:
-                steps.append(result)
-            self._tally.advance(product.label, counts.due)
+        build = partial(_build_all, product, self.settings, stores, self.root.ledger.url)
+        counts, steps = self.summary.products[product.name], []
+        size = min(math.ceil(len(jobs) / self.cluster.workers), product.steps_per_task)
+        tasks = [jobs[start : start + size] for start in range(0, len(jobs), size)]
+        for _, results in self.cluster.completed(build, tasks, partial(_crashed, product)):
+            for result in results:
+                if isinstance(result, DamageError):
+                    self._note_damage(result)
+                elif isinstance(result, RainlibError):
+                    self.summary.add_error(result)
+                else:
+                    steps.append(result)
+                self._tally.advance(product.label, counts.due)
         counts.written += len(self._commit(steps, planner))
 
     def _commit(self, steps: Sequence[Built], planner: Planner, months: Sequence[str] = ()) -> list[Built]:
@@ -201,13 +204,25 @@ class Writer:
         self.cluster.require(*self.settings.sources, *self.settings.ancillary, self.root.url)
 
 
+def _build_all(
+    product: Product, settings: Settings, stores: dict[str, StepStore], ledger: str, jobs: Sequence[StepJob]
+) -> list[Built | RainlibError]:
+    """Runs on a worker."""
+    memory: dict[str, Any] = {}
+    return [_build(product, settings, stores, ledger, job, memory) for job in jobs]
+
+
 def _build(
-    product: Product, settings: Settings, stores: dict[str, StepStore], ledger: str, job: StepJob
+    product: Product,
+    settings: Settings,
+    stores: dict[str, StepStore],
+    ledger: str,
+    job: StepJob,
+    memory: dict[str, Any],
 ) -> Built | RainlibError:
-    """Runs on a worker. Returns what kept the step from being built, if others may still be."""
-    step = Step(
-        job.time, settings, job.sources, job.changed, stores, product.counts, job.guarded, {name: {} for name in stores}
-    )
+    """Returns what kept the step from being built, if others may still be."""
+    blank: dict[str, Objects] = {name: {} for name in stores}
+    step = Step(job.time, settings, job.sources, job.changed, stores, product.counts, job.guarded, blank, memory)
     try:
         product.build(step)
         record = job.record.model_copy(update={"lost": job.record.lost or step.kept, "sizes": {}, "revisions": {}})
@@ -225,8 +240,8 @@ def _build(
     return built
 
 
-def _crashed(product: Product, job: StepJob) -> Built | RainlibError:
-    return RainlibError(f"{product.title} of {job.name} kills its worker every time")
+def _crashed(product: Product, jobs: Sequence[StepJob]) -> list[Built | RainlibError]:
+    return [RainlibError(f"{product.title} of {job.name} kills its worker every time") for job in jobs]
 
 
 def _unstage(ledger: str, stores: dict[str, StepStore], built: Built) -> AccessError | None:

@@ -8,8 +8,9 @@ from rainlib.pipeline.product import LEVEL2, Product
 from rainlib.pipeline.products.channels import CHANNELS
 from rainlib.pipeline.products.merged import MERGED
 from rainlib.pipeline.products.monthly import MONTHLY
+from rainlib.pipeline.products.totals import DAILY, HOURLY, MONTHLY_TOTALS
 
-PRODUCTS = (MERGED, MONTHLY, CHANNELS)
+PRODUCTS = (MERGED, MONTHLY, CHANNELS, HOURLY, DAILY, MONTHLY_TOTALS)
 GROUP = "rainlib.products"
 
 

@@ -1,0 +1,237 @@
+"""The rain at one time, from the frames before and after it: moved, faded, weighted, and given back its peaks.
+
+Moving both ways is CMORPH's and GSMaP's method, and fading small scales first is S-PROG's. The way of doing either, the
+weights and the sharpening are ours.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import gaussian_filter
+
+from rainlib.io.kernels import kernel
+from rainlib.level3.totals.errors import gap_error
+from rainlib.level3.totals.frames import FROZEN, HOURS, LAYERS, RATE, SIGMA, UNSEEN, WEIGHT, Frame, Mesh
+
+LONGEST_GAP_HOURS = 6  # from a cell's nearest overpass. One polar orbiter's two passes a day then leave no hour out
+MOTION_HOURS = 3  # one motion serves so long, and rests on the frames within 1.5 times that of its middle
+BLUR_KM_H, BLUR_POWER = 16.0, 0.9  # the blur after an hour, and how it grows with age
+OPAQUE_WEIGHT = 0.25  # an overpass with this weight hides those beyond it in time. One that is blind to snow does not
+CLEAR = 0.02  # what is hidden but for this share is not looked at
+SOONEST_HOURS = 0.05
+SHARPENING, SHARPENING_HOURS = 0.45, 0.45  # the rate's power rises by so much, over such an age
+SURROUNDINGS_KM = 80.0  # sharpening keeps the volume within about this distance
+TRACE_MM_H = 0.002  # less is dry
+BAND_ROWS = 16  # worked through at once, to stay in the processor's cache
+NEARNESS, BEFORE, AFTER, GAP = range(LAYERS - 1, LAYERS + 3)  # further sums of a cell; the first replaces ``HOURS``
+
+
+class Rain(NamedTuple):
+    """On the mesh, in mm/h; NaN without an overpass within ``LONGEST_GAP_HOURS``."""
+
+    rate: np.ndarray
+    frozen: np.ndarray  # the part of it that is
+    retrieval_error: np.ndarray
+    gap_error: np.ndarray
+    gap_minutes: np.ndarray  # to the cell's nearest overpass
+
+
+def motion_period(hour: float) -> tuple[float, float]:
+    """The times between which lie the frames that give the motion at this one."""
+    start = hour // MOTION_HOURS * MOTION_HOURS
+    return start - MOTION_HOURS, start + 2 * MOTION_HOURS
+
+
+def blend(mesh: Mesh, frames: Sequence[Frame], velocity: np.ndarray, hour: float, least_age: float = 0.0) -> Rain:
+    """``velocity`` is from ``motion``. For a mean over a period, ``least_age`` is a snapshot's usual distance in hours."""
+    frames = sorted(
+        (one for one in frames if abs(one.hour - hour) <= LONGEST_GAP_HOURS), key=lambda one: abs(one.hour - hour)
+    )
+    ages = np.arange(0, 60 * (LONGEST_GAP_HOURS + 2)) / 60
+    blurs = BLUR_KM_H * np.hypot(ages, least_age) ** BLUR_POWER
+    ladder = np.interp(blurs**2, mesh.blurs_km**2, np.arange(len(mesh.levels))).clip(max=len(mesh.levels) - 1.001)
+    north, east = velocity[0] / mesh.height_km, velocity[1] / mesh.widths_km(velocity.shape[1])[:, None]
+    cells_an_hour, no_sharp = np.stack([north, east], axis=-1).astype(np.float32), np.zeros((0, LAYERS), np.float32)
+    planes = np.full((5, *mesh.shape), np.nan, np.float32)
+    for top in range(0, mesh.shape[0], BAND_ROWS):
+        band = slice(top, top + BAND_ROWS)
+        sums = np.zeros((*planes[0, band].shape, GAP + 1), np.float32)
+        sums[..., [BEFORE, AFTER, GAP]] = 1, 1, np.inf
+        for frame in frames:
+            _note_gaps(sums, frame.minutes[band], 60 * (frame.hour - hour))
+        if np.isinf(sums[..., GAP]).all():
+            continue
+        moving = _spread(cells_an_hour, mesh.shape[0], top, len(sums), mesh.shape[1], mesh.wraps)
+        for is_still in (False, True):  # where the rain would come from unseen places, it stays in place
+            for frame in frames:
+                sharp = no_sharp if frame.sharp is None else frame.sharp.reshape(-1, LAYERS)
+                _gather(
+                    sums,
+                    top,
+                    moving,
+                    is_still,
+                    sharp,
+                    frame.blurred,
+                    mesh.levels,
+                    ladder,
+                    hour - frame.hour,
+                    least_age,
+                    mesh.wraps,
+                )
+            sums[..., BEFORE] = sums[..., AFTER] = (sums[..., BEFORE] * sums[..., AFTER]) ** 4
+        _divide(sums, planes, top)
+    rate, frozen_share, retrieval_error, age, gap_minutes = planes
+    blurred, surroundings = rate.copy(), _sharpen(mesh, rate, age)
+    return Rain(rate, frozen_share * rate, retrieval_error, gap_error(blurred, surroundings, age), gap_minutes)
+
+
+def _sharpen(mesh: Mesh, rate: np.ndarray, age: np.ndarray) -> np.ndarray:
+    """Raise the rates to a power, in place, and scale them back to the volume of their surroundings. Returns its mean rate."""
+    size = 2 ** mesh.level_of(SURROUNDINGS_KM / 2)
+    blocks = np.zeros((-(-mesh.shape[0] // size), -(-mesh.shape[1] // size), 3), np.float32)
+    _raise(rate, age, SHARPENING, SHARPENING_HOURS, blocks)
+    modes = "reflect", "wrap" if mesh.wraps else "reflect"
+    around = partial(gaussian_filter, sigma=SURROUNDINGS_KM / (size * mesh.height_km), mode=modes)
+    count, before, after = np.moveaxis(blocks, -1, 0)
+    gain = around(before / (around(after) + 1e-20))  # each block shares out its rain, so that none is lost
+    mean = around(before) / np.maximum(around(count), 1e-3)
+    smooth = _spread(np.stack([gain, mean], axis=-1), mesh.shape[0], 0, *mesh.shape, mesh.wraps)
+    rate *= smooth[..., 0]
+    rate[rate < TRACE_MM_H] = 0
+    return smooth[..., 1]
+
+
+@kernel
+def _raise(rate: np.ndarray, age: np.ndarray, most: float, hours: float, blocks: np.ndarray) -> None:
+    """Each block gets its count of cells, and their rain before and after."""
+    rows, columns = rate.shape
+    for row in range(rows):
+        for column in range(columns):
+            value = rate[row, column]
+            if value >= 0:
+                y, x = row * blocks.shape[0] // rows, int(column * (blocks.shape[1] / columns))
+                blocks[y, x, 0] += 1
+                if value > 0:
+                    rate[row, column] = value * (1 + value) ** (most * age[row, column] / (age[row, column] + hours))
+                    blocks[y, x, 1] += value
+                    blocks[y, x, 2] += rate[row, column]
+
+
+@kernel(fastmath=True)
+def _spread(blocks: np.ndarray, all_rows: int, top: int, rows: int, columns: int, wraps: bool) -> np.ndarray:
+    """Two layers on equal blocks, interpolated to some rows of the mesh."""
+    out, (high, wide) = np.empty((rows, columns, 2), np.float32), blocks.shape[:2]
+    line = np.empty((wide + 2, 2), np.float32)
+    for row in range(rows):
+        y = min(max((top + row + 0.5) * high / all_rows - 0.5, 0), high - 1)
+        for place in range(wide + 2):
+            source = (place - 1) % wide if wraps else min(max(place - 1, 0), wide - 1)
+            for layer in range(2):
+                lower = blocks[int(y), source, layer]
+                line[place, layer] = lower + (y - int(y)) * (blocks[min(int(y) + 1, high - 1), source, layer] - lower)
+        for column in range(columns):
+            x = (column + 0.5) * (wide / columns) + 0.5
+            for layer in range(2):
+                out[row, column, layer] = line[int(x), layer] + (x - int(x)) * (
+                    line[int(x) + 1, layer] - line[int(x), layer]
+                )
+    return out
+
+
+@kernel
+def _note_gaps(sums: np.ndarray, minutes: np.ndarray, offset: float) -> None:
+    for row in range(sums.shape[0]):
+        for column in range(sums.shape[1]):
+            if minutes[row, column] != UNSEEN and abs(offset + minutes[row, column]) <= 60 * LONGEST_GAP_HOURS:
+                sums[row, column, GAP] = min(sums[row, column, GAP], abs(offset + minutes[row, column]))
+
+
+@kernel(fastmath={"contract", "arcp", "reassoc"}, error_model="numpy")
+def _gather(
+    sums: np.ndarray,
+    top: int,
+    moving: np.ndarray,
+    is_still: bool,
+    sharp: np.ndarray,
+    blurred: np.ndarray,
+    levels: np.ndarray,
+    ladder: np.ndarray,
+    since: float,
+    least_age: float,
+    wraps: bool,
+) -> None:
+    """Add a frame that is ``since`` hours old to a band, as far as nearer frames on its side of the time let it show.
+
+    ``ladder`` gives the level, with a fraction, by the minutes of age.
+    """
+    side, lowest = BEFORE if since >= 0 else AFTER, 0.0 if len(sharp) else 1.0
+    scales = levels[:, :2] / levels[0, :2]
+    probe, speed = int(max(ladder[int(60 * abs(since))], lowest)) + 1, 0.0 if is_still else 1.0
+    for row in range(sums.shape[0]):
+        for column in range(sums.shape[1]):
+            showing = sums[row, column, side]
+            if showing < CLEAR or sums[row, column, GAP] == np.inf:
+                continue
+            north, east = speed * moving[row, column, 0], speed * moving[row, column, 1]
+            y = math.floor((top + row + 0.5 - north * since) * scales[probe, 0])
+            x = math.floor((column + 0.5 - east * since) * scales[probe, 1])
+            y, x = min(max(y, 0), levels[probe, 0] - 1), _column(x, levels[probe, 1], wraps)
+            cell = levels[probe, 2] + y * levels[probe, 1] + x
+            if blurred[cell, WEIGHT] <= 0:
+                continue
+            age = since - blurred[cell, HOURS] / blurred[cell, WEIGHT]
+            level = max(ladder[int(60 * abs(age))], lowest)
+            weight = rate = sigma = frozen = 0.0
+            for number in range(int(level), int(level) + 2):
+                share, rows, columns = 1 - abs(level - number), levels[number, 0], levels[number, 1]
+                v = (top + row + 0.5 - north * age) * scales[number, 0] - 0.5
+                u = (column + 0.5 - east * age) * scales[number, 1] - 0.5
+                y, x = math.floor(v), math.floor(u)
+                for up in range(max(0, -y), min(2, rows - y)):
+                    for along in range(2):
+                        if wraps or 0 <= x + along < columns:
+                            part = share * (v - y if up else 1 - v + y) * (u - x if along else 1 - u + x)
+                            cell = levels[number, 2] + (y + up) * columns + _column(x + along, columns, wraps)
+                            if number:
+                                weight, rate = weight + part * blurred[cell, WEIGHT], rate + part * blurred[cell, RATE]
+                                sigma, frozen = (
+                                    sigma + part * blurred[cell, SIGMA],
+                                    frozen + part * blurred[cell, FROZEN],
+                                )
+                            else:
+                                weight, rate = weight + part * sharp[cell, WEIGHT], rate + part * sharp[cell, RATE]
+                                sigma, frozen = sigma + part * sharp[cell, SIGMA], frozen + part * sharp[cell, FROZEN]
+            nearness = showing / (math.sqrt(age * age + least_age * least_age) + SOONEST_HOURS)
+            opacity = min(weight / OPAQUE_WEIGHT, 1.0)
+            sums[row, column, WEIGHT] += nearness * weight
+            sums[row, column, RATE] += nearness * rate
+            sums[row, column, SIGMA] += nearness * sigma
+            sums[row, column, FROZEN] += nearness * frozen
+            sums[row, column, NEARNESS] += nearness * opacity
+            sums[row, column, side] = showing * (1 - opacity)
+            if since == 0:
+                sums[row, column, AFTER] = sums[row, column, BEFORE]
+
+
+@kernel(inline="always")
+def _column(column: int, columns: int, wraps: bool) -> int:
+    if 0 <= column < columns:
+        return column
+    return column % columns if wraps else min(max(column, 0), columns - 1)
+
+
+@kernel
+def _divide(sums: np.ndarray, planes: np.ndarray, top: int) -> None:
+    """The rate, its frozen share, the retrieval's error, the age of one overpass that would say as much, and the gap."""
+    for row in range(sums.shape[0]):
+        for column in range(sums.shape[1]):
+            weight, rate = sums[row, column, WEIGHT], sums[row, column, RATE]
+            if weight > 0:
+                planes[0, top + row, column] = rate / weight
+                planes[1, top + row, column] = min(sums[row, column, FROZEN] / rate, 1) if rate > 0 else 0
+                planes[2, top + row, column] = sums[row, column, SIGMA] / weight
+                planes[3, top + row, column] = 1 / max(sums[row, column, NEARNESS], 1e-3)
+                planes[4, top + row, column] = sums[row, column, GAP]
