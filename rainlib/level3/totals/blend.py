@@ -46,7 +46,7 @@ def motion_period(hour: float) -> tuple[float, float]:
 
 
 def blend(mesh: Mesh, frames: Sequence[Frame], velocity: np.ndarray, hour: float, least_age: float = 0.0) -> Rain:
-    """``velocity`` is from ``motion``. For a mean over a period, ``least_age`` is a snapshot's usual distance in hours."""
+    """``velocity`` is from ``motion``. For a period's mean, ``least_age`` is a snapshot's usual distance in hours."""
     frames = sorted(
         (one for one in frames if abs(one.hour - hour) <= LONGEST_GAP_HOURS), key=lambda one: abs(one.hour - hour)
     )
@@ -89,7 +89,7 @@ def blend(mesh: Mesh, frames: Sequence[Frame], velocity: np.ndarray, hour: float
 
 
 def _sharpen(mesh: Mesh, rate: np.ndarray, age: np.ndarray) -> np.ndarray:
-    """Raise the rates to a power, in place, and scale them back to the volume of their surroundings. Returns its mean rate."""
+    """Raise the rates to a power, in place, and keep the volume of the surroundings. Returns their mean rate."""
     size = 2 ** mesh.level_of(SURROUNDINGS_KM / 2)
     blocks = np.zeros((-(-mesh.shape[0] // size), -(-mesh.shape[1] // size), 3), np.float32)
     _raise(rate, age, SHARPENING, SHARPENING_HOURS, blocks)
@@ -184,26 +184,15 @@ def _gather(
                 continue
             age = since - blurred[cell, HOURS] / blurred[cell, WEIGHT]
             level = max(ladder[int(60 * abs(age))], lowest)
-            weight = rate = sigma = frozen = 0.0
-            for number in range(int(level), int(level) + 2):
-                share, rows, columns = 1 - abs(level - number), levels[number, 0], levels[number, 1]
-                v = (top + row + 0.5 - north * age) * scales[number, 0] - 0.5
-                u = (column + 0.5 - east * age) * scales[number, 1] - 0.5
-                y, x = math.floor(v), math.floor(u)
-                for up in range(max(0, -y), min(2, rows - y)):
-                    for along in range(2):
-                        if wraps or 0 <= x + along < columns:
-                            part = share * (v - y if up else 1 - v + y) * (u - x if along else 1 - u + x)
-                            cell = levels[number, 2] + (y + up) * columns + _column(x + along, columns, wraps)
-                            if number:
-                                weight, rate = weight + part * blurred[cell, WEIGHT], rate + part * blurred[cell, RATE]
-                                sigma, frozen = (
-                                    sigma + part * blurred[cell, SIGMA],
-                                    frozen + part * blurred[cell, FROZEN],
-                                )
-                            else:
-                                weight, rate = weight + part * sharp[cell, WEIGHT], rate + part * sharp[cell, RATE]
-                                sigma, frozen = sigma + part * sharp[cell, SIGMA], frozen + part * sharp[cell, FROZEN]
+            v, u, number = top + row + 0.5 - north * age, column + 0.5 - east * age, int(level)
+            if number:
+                fine = _sample(blurred, levels, number, v * scales[number, 0], u * scales[number, 1], wraps)
+            else:
+                fine = _sample(sharp, levels, 0, v, u, wraps)
+            wide = _sample(blurred, levels, number + 1, v * scales[number + 1, 0], u * scales[number + 1, 1], wraps)
+            share = level - number
+            weight, rate = fine[0] + share * (wide[0] - fine[0]), fine[1] + share * (wide[1] - fine[1])
+            sigma, frozen = fine[2] + share * (wide[2] - fine[2]), fine[3] + share * (wide[3] - fine[3])
             nearness = showing / (math.sqrt(age * age + least_age * least_age) + SOONEST_HOURS)
             opacity = min(weight / OPAQUE_WEIGHT, 1.0)
             sums[row, column, WEIGHT] += nearness * weight
@@ -217,6 +206,23 @@ def _gather(
 
 
 @kernel(inline="always")
+def _sample(
+    cells: np.ndarray, levels: np.ndarray, number: int, v: float, u: float, wraps: bool
+) -> tuple[float, float, float, float]:
+    """The first four layers of a level, interpolated at ``v`` rows and ``u`` columns from its corner."""
+    rows, columns, y, x = levels[number, 0], levels[number, 1], math.floor(v - 0.5), math.floor(u - 0.5)
+    weight = rate = sigma = frozen = 0.0
+    for row in range(max(y, 0), min(y + 2, rows)):
+        for column in range(x, x + 2):
+            if wraps or 0 <= column < columns:
+                part = (1 - abs(v - 0.5 - row)) * (1 - abs(u - 0.5 - column))
+                cell = levels[number, 2] + row * columns + _column(column, columns, wraps)
+                weight, rate = weight + part * cells[cell, WEIGHT], rate + part * cells[cell, RATE]
+                sigma, frozen = sigma + part * cells[cell, SIGMA], frozen + part * cells[cell, FROZEN]
+    return weight, rate, sigma, frozen
+
+
+@kernel(inline="always")
 def _column(column: int, columns: int, wraps: bool) -> int:
     if 0 <= column < columns:
         return column
@@ -225,7 +231,7 @@ def _column(column: int, columns: int, wraps: bool) -> int:
 
 @kernel
 def _divide(sums: np.ndarray, planes: np.ndarray, top: int) -> None:
-    """The rate, its frozen share, the retrieval's error, the age of one overpass that would say as much, and the gap."""
+    """The rate, its frozen share, the retrieval's error, the age of one overpass that says as much, and the gap."""
     for row in range(sums.shape[0]):
         for column in range(sums.shape[1]):
             weight, rate = sums[row, column, WEIGHT], sums[row, column, RATE]

@@ -6,7 +6,7 @@ never does.
 
 import numpy as np
 
-GAP_SPREAD, GAP_POWER = 2.35, 0.8  # the error of a rate that is known only from long ago, at 1 mm/h, and how it grows
+GAP_SPREAD, GAP_POWER = 2.45, 0.82  # the error of a rate that is known only from long ago, at 1 mm/h, and how it grows
 SURROUNDINGS_SHARE = 0.35  # of that rate, which the rain nearby gives
 NEW_RAIN_MM_H = 0.003  # stands for the rain that forms where none was near
 MEMORY_HOURS = 0.7

@@ -1,4 +1,4 @@
-"""What was observed around one time, blurred to a ladder of scales. Unobserved cells have no weight: they are not dry."""
+"""What was observed around one time, blurred to a ladder of scales. An unobserved cell has no weight: it is not dry."""
 
 import math
 from dataclasses import dataclass, replace

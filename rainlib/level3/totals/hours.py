@@ -67,7 +67,7 @@ class Hours:
 def _by_hour(
     mesh: Mesh, window: int, batches: list[Overpasses], first: int
 ) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
-    """Each hour from the first that has an overpass, with the planes of its frame and each cell's count of overpasses."""
+    """The hours from ``first`` that have an overpass, with their frames' planes and each cell's count of them."""
     for hour in range(max(window, first), window + WINDOW_HOURS) if batches else ():
         planes, count = np.zeros((*mesh.shape, LAYERS), np.float32), np.zeros(mesh.shape, np.uint8)
         for batch in batches:

@@ -30,7 +30,7 @@ LEAST_ENERGY = 0.3  # of a block's pattern; with less, the steering wind leads
 
 
 def motion(mesh: Mesh, frames: Sequence[Frame]) -> np.ndarray:
-    """Km/h on (north or east, block row, block column), from frames in order of time. Blocks divide the mesh equally."""
+    """Km/h on (north or east, block row, block column), from frames in order of time. All blocks are equal."""
     level = min(max(mesh.level_of(MATCHED_KM), 1), len(mesh.levels) - 1)
     rows, columns, _ = mesh.levels[level]
     blocks = -(-rows // BLOCK), -(-columns // BLOCK)
@@ -58,7 +58,7 @@ def motion(mesh: Mesh, frames: Sequence[Frame]) -> np.ndarray:
 
 
 def _pattern(planes: np.ndarray, hour: float, modes: tuple[str, str]) -> np.ndarray:
-    """On (layer, row, column): the root of the rate less its background, which is 0 where unseen; the mask; the time."""
+    """On (layer, row, column): the root of the rate less its background, or 0 where unseen; the mask; the time."""
     weight = np.maximum(planes[..., WEIGHT], 1e-9)
     seen, root = (weight > 0.1).astype(np.float32), np.sqrt(planes[..., RATE] / weight)
     total, count = gaussian_filter(
@@ -81,7 +81,7 @@ def _match(
     match: np.ndarray,
     energy: np.ndarray,
 ) -> None:
-    """Add each block's covariance with the second pattern at every candidate velocity, and what a perfect one would be."""
+    """Add each block's covariance with the second pattern at every candidate velocity, and that of a perfect match."""
     rows, columns = first.shape[1:]
     for block_row in range(energy.shape[0]):
         top, bottom = block_row * rows // energy.shape[0], (block_row + 1) * rows // energy.shape[0]
@@ -102,17 +102,7 @@ def _match(
             north, east = offsets * hours / height_km, (offsets + steering[block_row]) * hours / widths_km[block_row]
             south, west = math.floor(north.min()), math.floor(east.min())
             shifted = np.zeros((int(north.max() - south) + 2, int(east.max() - west) + 2))
-            for row in range(top, bottom):
-                for column in range(left, right):
-                    value, start = first[0, row, column], column + west
-                    if abs(value) < FAINTEST:
-                        continue
-                    for up in range(max(0, -row - south), min(shifted.shape[0], rows - row - south)):
-                        for along in range(shifted.shape[1]):
-                            if 0 <= start + along < columns:
-                                shifted[up, along] += value * second[0, row + south + up, start + along]
-                            elif wraps:
-                                shifted[up, along] += value * second[0, row + south + up, (start + along) % columns]
+            _slide(first[0, top:bottom, left:right], second[0], top + south, left + west, wraps, shifted)
             energy[block_row, block_column] += power
             for i in range(offsets.size):
                 up, y = int(north[i] - south), (north[i] - south) % 1
@@ -121,3 +111,18 @@ def _match(
                     lower = (1 - x) * shifted[up, along] + x * shifted[up, along + 1]
                     upper = (1 - x) * shifted[up + 1, along] + x * shifted[up + 1, along + 1]
                     match[block_row, block_column, i, j] += lower + y * (upper - lower)
+
+
+@kernel(fastmath=True)
+def _slide(block: np.ndarray, pattern: np.ndarray, top: int, left: int, wraps: bool, products: np.ndarray) -> None:
+    """Add up the block's products with the pattern, at each whole shift from the place ``top``, ``left``."""
+    rows, columns = pattern.shape
+    for (row, column), value in np.ndenumerate(block):
+        if abs(value) >= FAINTEST:
+            for up in range(max(0, -top - row), min(products.shape[0], rows - top - row)):
+                for along in range(products.shape[1]):
+                    source = left + column + along
+                    if 0 <= source < columns:
+                        products[up, along] += value * pattern[top + row + up, source]
+                    elif wraps:
+                        products[up, along] += value * pattern[top + row + up, source % columns]
