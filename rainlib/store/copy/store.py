@@ -41,7 +41,7 @@ class StoreCopy:
         self.cells: dict[str, np.ndarray] = {}
         if request.region and self.is_swath:
             self.arrays = {name: one for name, one in self.arrays.items() if "packing" not in one.attrs}  # global sums
-        elif request.region:
+        elif request.region and "lat" in self.arrays:  # a store without places is copied whole
             self.cells = cells_in(request.region, self._read("lat"), self._read("lon"))
         self.fields = [name for name in self.arrays if name not in AXIS_ARRAYS and self._dims(name)[0] == "time"]
 
@@ -58,7 +58,7 @@ class StoreCopy:
         self._create(attrs, series)
         if series:
             self._lay_out_series(wanted)
-        elif self.request.region:
+        elif self.request.region and (self.is_swath or self.cells):
             _each(self._cut_scans if self.is_swath else self._cut_cells, wanted)
         else:
             for name in self.fields:
