@@ -16,7 +16,7 @@ from rainlib.readers.isolation import is_shortage
 from rainlib.retrieval.corrections import corrections_for
 from rainlib.retrieval.registry import plug_ins
 from rainlib.settings import Settings
-from rainlib.store.axis import MONTH, STEPS, TimeAxis, Unit
+from rainlib.store.axis import MONTH, TimeAxis, Unit
 from rainlib.store.ledger import (
     InputRecord,
     Key,
@@ -220,20 +220,40 @@ class Planner:
         return not keys <= recorded
 
     def steps(self, product: Product, month: str) -> Iterator[StepJob]:
-        """A product's due steps. It has those that have input of their own time, or within reach on both sides."""
+        """A product's due steps."""
+        axis = TimeAxis.of(self._manifest.axis.origin, product.unit)
+        for index, near, _ in self._existing(product, month, []):
+            if job := self._step_job(product, axis, index, near):
+                yield job
+
+    def foresee(self, product: Product, month: str, coming: Sequence[np.datetime64]) -> Iterator[np.datetime64]:
+        """The steps that will be due once its input is written at the times ``coming``, which are in order."""
+        axis = TimeAxis.of(self._manifest.axis.origin, product.unit)
+        for index, near, has_news in self._existing(product, month, coming):
+            if has_news or self._step_job(product, axis, index, near):
+                yield axis.time(index).astype("datetime64[s]")
+
+    def _existing(
+        self, product: Product, month: str, coming: Sequence[np.datetime64]
+    ) -> Iterator[tuple[int, dict[str, list[_Input]], bool]]:
+        """The steps that have input of their own time, or within reach on both sides.
+
+        Each is given with its index, its recorded input, and whether any of ``coming`` is within reach.
+        """
         axis, first = TimeAxis.of(self._manifest.axis.origin, product.unit), np.datetime64(month)
         reach, spread = np.timedelta64(product.reach_hours, "h"), product.whole_reach
-        inputs = self._inputs(product, months_around([month], reach))
+        inputs, unit = self._inputs(product, months_around([month], reach)), product.input_unit
+        news = [_Input(time, _end_of(time, unit), "", StepRecord(), True) for time in coming]
         for index in axis.between(first, first + MONTH):
             start, end = (axis.time(edge).astype("datetime64[s]") for edge in (index, index + 1))
             if not self._period.overlaps(start - spread, end + spread):
                 continue
             near = {name: part for name, one in inputs.items() if (part := _during(one, start - reach, end + reach))}
-            every = [one for part in near.values() for one in part]
+            new = _during(news, start - reach, end + reach)
+            every = [one for part in (*near.values(), new) for one in part]
             exists = any(one.start < end for one in every) and any(one.end > start for one in every)
-            usable = any(one.whole for one in every)
-            if exists and usable and (job := self._step_job(product, axis, index, near)):
-                yield job
+            if exists and any(one.whole for one in every):
+                yield index, near, bool(new)
 
     def _step_job(self, product: Product, axis: TimeAxis, index: int, near: dict[str, list[_Input]]) -> StepJob | None:
         name = axis.label(index)
@@ -245,16 +265,16 @@ class Planner:
         if not changed:
             return None
         every = [one for part in near.values() for one in part]
+        is_short = any(one.record.lost or not one.whole for one in every)  # what is built from this step must know
         record = StepRecord(
             sources={source: digests[source][-1] for source in changed},
             science_version=min(SCIENCE_VERSION, *(one.record.science_version for one in every)),
             simulated=any(one.record.simulated for one in every),
-            lost=stored.lost and len(changed) < len(near) and not force,
+            lost=not force and (is_short or (stored.lost and len(changed) < len(near))),
             sizes=stored.sizes if whole else {},
         )
         record.sources = {source: stored.sources.get(source, "") for source in near} | record.sources
-        has_less = not all(one.whole for one in every)
-        has_less |= not force and (stored.lost or any(one.record.lost for one in every))
+        has_less = not all(one.whole for one in every) or (not force and (stored.lost or is_short))
         guarded: dict[str, Sizes | None] = {}
         for store in product.schemas:
             markers = self._markers_of(store)
@@ -268,8 +288,7 @@ class Planner:
         return StepJob(axis.time(index), name, self._sources(product, near), changed, record, blank, guarded)
 
     def _sources(self, product: Product, near: dict[str, list[_Input]]) -> dict[str, Source]:
-        unit: Unit = product.built_from.unit if product.built_from else "window"
-        sources = {}
+        unit, sources = product.input_unit, {}
         for source, part in near.items():
             name = source if product.built_from else f"l2/{source}"
             records = {one.start: one.record for one in part if one.whole}
@@ -278,8 +297,7 @@ class Planner:
 
     def _inputs(self, product: Product, months: Sequence[str]) -> dict[str, list[_Input]]:
         """The recorded steps that a product is built from, by source and in order of time."""
-        found, upstream = defaultdict(list), product.built_from
-        unit: Unit = upstream.unit if upstream else "window"
+        found, upstream, unit = defaultdict(list), product.built_from, product.input_unit
         axis = TimeAxis.of(self._manifest.axis.origin, unit)
         for month in map(self.month, months):
             sources: Mapping[str, Mapping[str, Record]] = month.level2
@@ -289,7 +307,7 @@ class Planner:
                 for name, one in sorted(steps.items()):
                     time = np.datetime64(name)
                     revisions = one.revisions if isinstance(one, StepRecord) else {f"l2/{source}": one.revision}
-                    start, end = (edge.astype("datetime64[s]") for edge in (time, time + STEPS[unit]))
+                    start, end = time.astype("datetime64[s]"), _end_of(time, unit)
                     found[source].append(
                         _Input(start, end, name, one, self._is_whole(revisions, axis.index(time), name))
                     )
@@ -327,6 +345,10 @@ def months_around(months: Iterable[str], reach: np.timedelta64) -> list[str]:
         first, last = parse_time(month) - reach, parse_time(month + MONTH) + reach - np.timedelta64(1, "s")
         found.update(map(str, np.arange(first.astype(month.dtype), last.astype(month.dtype) + MONTH)))
     return sorted(found)
+
+
+def _end_of(step: np.datetime64, unit: Unit) -> np.datetime64:
+    return TimeAxis.of(step, unit).time(1).astype("datetime64[s]")
 
 
 def _during(inputs: list[_Input], start: np.datetime64, end: np.datetime64) -> list[_Input]:

@@ -99,6 +99,10 @@ class Product:
     steps_per_task: int = 1  # the most; they are built in order of time
 
     @property
+    def input_unit(self) -> Unit:
+        return self.built_from.unit if self.built_from else "window"
+
+    @property
     def whole_reach(self) -> np.timedelta64:
         """How far a change in Level 2 spreads in this product."""
         own = np.timedelta64(self.reach_hours, "h")

@@ -18,17 +18,17 @@ from rainlib.pipeline.cluster import Cluster
 from rainlib.pipeline.connect import cluster_class
 from rainlib.pipeline.crashes import identify_files
 from rainlib.pipeline.plan import Offers, Period, Planner, hosted, months_around, offers_by_month
+from rainlib.pipeline.product import LEVEL2
 from rainlib.pipeline.products import PRODUCTS, select_products
 from rainlib.pipeline.report import Monitor, Steps, Summary
 from rainlib.pipeline.strays import reject_strays
 from rainlib.pipeline.writer import Writer
 from rainlib.retrieval.registry import select_algorithms
 from rainlib.settings import Settings
-from rainlib.store.axis import TimeAxis
 from rainlib.store.ledger import Document, FileRecord, Unidentified, now
 from rainlib.store.root import Manifest, Root
 from rainlib.version import SCIENCE_VERSION
-from rainlib.windows import WINDOW, label, parse_time, whole_windows
+from rainlib.windows import label, parse_time, whole_windows
 
 __all__ = ["process"]
 
@@ -163,16 +163,24 @@ class _Run:
 
         It reads only, so a rerun needs no claim.
         """
-        planner, due = self._planner(manifest), []
+        planner, due = self._planner(manifest), set()
         known = {*self.recorded, *planner.months_stored()}
         self.summary.due = {}
         for steps in self.summary.products.values():
             steps.due = 0
         wanted = {month for month in known if self.period.has_month(month, self.reach)} | self.offers.keys()
+        coming: dict[str, list[np.datetime64]] = {}
         for months in _groups(sorted(wanted)):
-            due += [month for month in months if self._count_due(planner, manifest, month)]
+            before, coming = coming, {LEVEL2: sorted({one for month in months for one in self._due(planner, month)})}
+            for product in self.products:
+                inputs = coming[product.built_from.name if product.built_from else LEVEL2]
+                near = months_around(months, product.whole_reach)
+                coming[product.name] = [one for month in near for one in planner.foresee(product, month, inputs)]
+                counted = before.get(product.name, ())  # with the months before these
+                self.summary.products[product.name].due += len(set(coming[product.name]).difference(counted))
+            due |= {label(time)[:7] for time in chain.from_iterable(coming.values())}
             planner.forget_months()
-        return due, any(not one.step for one in planner.damage)
+        return sorted(due & wanted), any(not one.step for one in planner.damage)
 
     def _write(self, writer: Writer, due_months: list[str], damaged: bool) -> None:
         products = [*PRODUCTS, *self.products]
@@ -188,20 +196,14 @@ class _Run:
                 self._work_through(months_around(months, self.reach), writer)
         writer.mend_frames(products)
 
-    def _count_due(self, planner: Planner, manifest: Manifest, month: str) -> bool:
+    def _due(self, planner: Planner, month: str) -> list[np.datetime64]:
+        """Count a month's due windows of Level 2, and return their times."""
         offers = hosted(self.offers.get(month, {}), planner.month(month))
         for granule in chain.from_iterable(offers.values()):
             self.summary.unpaired.pop(granule.url, None)
         jobs = planner.level2(offers, month)
         self.summary.due = dict(Counter(self.summary.due) + Counter(job.platform for job in jobs))
-        any_due = bool(jobs)
-        for product in self.products:
-            axis = TimeAxis.of(manifest.axis.origin, product.unit)
-            steps = {index for job in jobs for index in axis.between(job.window, job.window + WINDOW)}
-            steps |= {axis.index(job.time) for job in planner.steps(product, month)}
-            self.summary.products[product.name].due += len(steps)
-            any_due |= bool(steps)
-        return any_due
+        return [job.window for job in jobs]
 
     def _upgrade(self, writer: Writer) -> None:
         old = writer.manifest.science_version

@@ -94,7 +94,7 @@ class StepRecord(BaseModel):
     sources: dict[str, str] = {}  # digest of the steps that it was built from, by platform or product
     science_version: int = 1
     simulated: bool = False
-    lost: bool = False  # it keeps values that its input no longer gives
+    lost: bool = False  # its input has lost some, or it keeps values that its input no longer gives
     sizes: dict[str, Sizes] = {}  # by store
 
     @property

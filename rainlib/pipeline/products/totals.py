@@ -70,11 +70,13 @@ def _schema(title: str, variables: Mapping[str, Variable], settings: Settings) -
 
 
 def _write(step: Step, store: str, values: dict[str, np.ndarray], is_provisional: bool) -> None:
+    """``provisional`` is of the whole step, so it is written apart from the count that guards the cells."""
     for name, plane in values.items():
         if plane.dtype.kind == "f":
             bits = BitRound(ERROR_BITS if name.endswith("_uncertainty") else AMOUNT_BITS)
             values[name] = bits.decode(bits.encode(plane)).reshape(plane.shape)
-    step.write(store, values | {"provisional": np.full(_grid(step.settings).shape, is_provisional, np.int8)})
+    step.write(store, values)
+    step.write(store, {"provisional": np.full(_grid(step.settings).shape, is_provisional, np.int8)})
 
 
 def _build_hour(step: Step) -> None:
@@ -89,6 +91,7 @@ def _build_hour(step: Step) -> None:
     grid = _grid(step.settings)
     hours = step.memory.setdefault("hours", Hours(Mesh(grid.lat, grid.lon, grid.resolution, grid.resolution)))
     values = hours.estimate(int(step.time.astype("datetime64[h]").astype(int)), overpasses)
+    values["overpass_count"][np.isnan(values["precipitation"])] = 0  # so that no hole can replace an estimate
     latest = max(window for source in step.sources.values() for window in source.records)
     _write(step, HOURLY.name, values, latest + WINDOW <= step.time + LONGEST_GAP_HOURS * HOUR)
 
