@@ -260,21 +260,21 @@ class Planner:
         stored = self.month(name[:7]).products.get(product.name, {}).get(name) or StepRecord()
         whole = self._is_whole(stored.revisions, index, name) and stored.revisions.keys() == product.schemas.keys()
         force, digests = self._settings.force, {source: _digests(part) for source, part in near.items()}
-        current = whole and not (force and stored.lost)
+        every = [one for part in near.values() for one in part]
+        is_short = any(one.record.lost or not one.whole for one in every)  # a forced run leaves that outside its period
+        current = whole and not (force and stored.lost and not is_short)
         changed = [source for source in sorted(near) if not (current and stored.sources.get(source) in digests[source])]
         if not changed:
             return None
-        every = [one for part in near.values() for one in part]
-        is_short = any(one.record.lost or not one.whole for one in every)  # what is built from this step must know
         record = StepRecord(
             sources={source: digests[source][-1] for source in changed},
             science_version=min(SCIENCE_VERSION, *(one.record.science_version for one in every)),
             simulated=any(one.record.simulated for one in every),
-            lost=not force and (is_short or (stored.lost and len(changed) < len(near))),
+            lost=is_short or (stored.lost and len(changed) < len(near) and not force),
             sizes=stored.sizes if whole else {},
         )
         record.sources = {source: stored.sources.get(source, "") for source in near} | record.sources
-        has_less = not all(one.whole for one in every) or (not force and (stored.lost or is_short))
+        has_less = is_short or (stored.lost and not force)
         guarded: dict[str, Sizes | None] = {}
         for store in product.schemas:
             markers = self._markers_of(store)

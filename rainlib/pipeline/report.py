@@ -47,12 +47,13 @@ class Summary(BaseModel):
     @computed_field  # type: ignore[prop-decorator]
     @property
     def months(self) -> int:
-        return max((steps.written for steps in self._of("month")), default=0)
+        """Of the first monthly product. The totals of a month also follow its neighbours' edges."""
+        return next((steps.written for steps in self._of("month")), 0)
 
     @computed_field  # type: ignore[prop-decorator]
     @property
     def months_due(self) -> int:
-        return max((steps.due for steps in self._of("month")), default=0)
+        return next((steps.due for steps in self._of("month")), 0)
 
     def _of(self, unit: str) -> list[Steps]:
         return [steps for steps in self.products.values() if steps.unit == unit]

@@ -19,15 +19,17 @@ from rainlib.store import claim, steps
 
 # A run is mostly the creation of arrays, so a fault picks a kind of path first. The first kind is any path.
 PLACES = {
-    "any": (r".", 80),  # with about how many such writes a run makes
+    "any": (r".", 200),  # with about how many such writes a run makes
     "metadata": (r"zarr\.json$|/time", 20),
-    "marker": (r"/(complete|revision|science_version)/c/", 10),
+    "marker": (r"/(complete|revision|science_version)/c/", 24),
     "level 2": (r"/l2/.*/c/\d+/\d+", 20),
     "product": (r"^(?!.*/l2/).*/c/\d+/\d+", 14),
-    "ledger": (r"/ledger/(?!claims)", 3),
+    "hours": (r"/hourly\.zarr/", 60),
+    "sums of hours": (r"/(daily|monthly_totals)\.zarr/", 50),
+    "ledger": (r"/ledger/(?!claims)", 9),
     "outside the stores": (r"^(?!.*\.zarr/)", 5),
 }
-READS = {"granule": (r"\.HDF5$", 4), "ledger": (r"/ledger/", 20), "store": (r"\.zarr/", 100)}
+READS = {"granule": (r"\.HDF5$", 4), "ledger": (r"/ledger/", 20), "store": (r"\.zarr/", 200)}
 
 
 class Killed(BaseException):

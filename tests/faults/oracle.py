@@ -20,8 +20,9 @@ from tests.support.roots import snapshot
 
 ORIGIN = np.datetime64("2005-07-31T18", "s")
 PRODUCT_OF = {store: product for product in PRODUCTS for store in product.schemas}
-COUNT = re.compile(r"_count$|_observed$")  # variables that can only grow with more input
+COUNT = re.compile(r"_count$|_observed$|_estimated$")  # variables that can only grow with more input
 NEAR_DEGREES = 15  # of longitude: how far a granule can change a product
+MOTION_SHARE, TRACE_MM = 0.1, 0.005  # how much it can change a total farther away, through the motion of the rain
 
 
 @lru_cache(maxsize=4096)
@@ -213,7 +214,11 @@ def _too_large(store, full, step):
 
 
 def _unexplained(store, calm, step, losses):
-    """A cell may have another value if its count is larger, or if a lost file gave it the same scans otherwise."""
+    """A cell may have another value if its count is larger, or if a lost file gave it the same scans otherwise.
+
+    In the totals, a lost file also bears on the cells around it and on the motion, and may have lengthened the record.
+    """
+    is_total = "provisional" in store.fields
     for name in store.fields:
         for index, where in _differences(store, calm, name, step):
             dims = store.dims(name, index)
@@ -221,10 +226,15 @@ def _unexplained(store, calm, step, losses):
                 continue
             counts = [one for one in filter(COUNT.search, store.fields) if store.dims(one, index) == dims]
             wrong = where & calm.observed(name, *index)
-            for count in counts:
+            one, other = store.read(name, *index), calm.read(name, *index)
+            if is_total and one.dtype.kind == "f":
+                wrong &= ~np.isclose(one, other, MOTION_SHARE, TRACE_MM)
+            if name == "provisional":
+                wrong &= one > other
+            for count in counts + ["hours_covered"] * ("hours_covered" in store.fields):
                 wrong &= store.read(count, *index) <= calm.read(count, *index)
             for loss in losses:
-                if loss.rivalled or not counts:
+                if loss.rivalled or is_total or not counts:
                     wrong &= abs(store.read("lon") - loss.lon) > NEAR_DEGREES
             if wrong.any():
                 yield f"{name} differs in {wrong.sum()} cells whose count is no larger"

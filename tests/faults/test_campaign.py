@@ -7,6 +7,8 @@ from tests.faults.campaign import events_of, play
 from tests.faults.history import ORBITS, File, History, granule, plan, processed, run
 from tests.faults.injection import Disk, Killed, Trap, without_waits
 
+TOTALS = ("hourly", "daily", "monthly_totals")
+
 
 @pytest.mark.parametrize("seed", [1_000_006])
 def test_a_history_of_faults_loses_nothing(seed):
@@ -32,7 +34,7 @@ def test_the_oracle_tells_more_from_less():
         oracle.compare(fewer, everything, everything, []),
         oracle.compare(fewer, everything, everything, [loss]),
     ):
-        assert {fault.partition("[")[0] for fault in faults} >= {f"l2/{platform}", "merged_3h", "monthly"}
+        assert {fault.partition("[")[0] for fault in faults} >= {f"l2/{platform}", "merged_3h", "monthly", *TOTALS}
 
 
 def test_a_store_whose_creation_was_killed_has_no_revision_where_nothing_was_written(tmp_path):

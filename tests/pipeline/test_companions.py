@@ -28,7 +28,7 @@ def paired(root, month="2012-11", platform="metopa_mhs"):
 
 
 def test_the_command_pairs_the_real_pass(run_command, pair, root):
-    done = run_command(*pair, "--out", root)
+    done = run_command(*pair, "--out", root, "--products", "merged_3h")
     assert done.returncode == 0, done.stderr
     assert "Not paired" not in done.stdout
     assert open_store(root, "l2/metopa_mhs")["rain_rate"].count() > 1000

@@ -84,6 +84,29 @@ def test_products_keep_what_level_2_and_the_archive_have_both_lost(run, source, 
     assert not read_status(root).lost
 
 
+def test_force_spares_the_hours_of_a_lost_window_outside_its_period(run, source, root, first):
+    shutil.rmtree(root / f"{TMI}.zarr")
+    first.unlink()
+    run()
+    granule(source, "03:10", "f13_ssmi", lon=60)
+    run(force=True, start="2005-07-25T03")
+    now, before = (open_store(one, "hourly")["overpass_count"][:3].fillna(0) for one in (root, root.parent / "before"))
+    assert (now >= before).all()
+    assert not run(force=True, start="2005-07-25T03").wrote
+
+
+def test_days_keep_what_the_hours_have_lost_as_well(run, source, root, first):
+    for name in (TMI, "hourly"):
+        shutil.rmtree(root / f"{name}.zarr")
+    first.unlink()
+    assert run().errors == []
+    before = root.parent / "before"
+    assert open_store(root, "hourly")["precipitation"].count() < open_store(before, "hourly")["precipitation"].count()
+    for name in ("daily", "monthly_totals"):
+        assert (open_store(root, name)["hours_estimated"] == open_store(before, name)["hours_estimated"]).all()
+    assert_settled(run, root)
+
+
 def test_a_rewrite_that_was_killed_is_finished_without_its_granules(run, source, root, first, tmp_path, monkeypatch):
     def half(ledger, stores, built):
         for name, objects in staging.read_staged(built.url(ledger))[1].items():
@@ -148,6 +171,7 @@ OBJECTS = [
     "monthly.zarr/windows_observed/c/0/0",
     "monthly.zarr/platform/c/0",
     "monthly.zarr/revision/c/0",
+    "hourly.zarr/precipitation/c/1/0/0",
 ]
 
 

@@ -45,7 +45,7 @@ def built(tmp_path_factory, scheduler):
         granule(folder / "in", start, orbit=number, warm=number)
     summary = process(Settings.load(sources=folder / "in", out=folder / "out", scheduler=scheduler, map=MAP))
     assert (summary.months, summary.errors) == (2, [])
-    assert "Months: 2 of offsets and totals written" in summary.lines()
+    assert "Months: 2 of offsets and totals and 2 of the monthly totals written" in summary.lines()
     return folder
 
 

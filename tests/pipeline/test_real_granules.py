@@ -19,7 +19,7 @@ def test_the_tmi_granule_becomes_a_dry_patch_that_plain_xarray_reads(place, requ
         bucket = request.getfixturevalue("bucket")
         request.getfixturevalue("s3").put_file(str(source), f"{bucket}/in/{source.name}")
         source, root = f"{bucket}/in", f"{bucket}/out"
-    summary = run(sources=source, out=root, map=None)
+    summary = run(sources=source, out=root, map=None, products="merged_3h")
     assert (summary.granules, summary.rejected, summary.errors) == (1, {}, [])
 
     with warnings.catch_warnings():
@@ -41,7 +41,7 @@ def test_the_tmi_granule_becomes_a_dry_patch_that_plain_xarray_reads(place, requ
     assert np.abs(merged["lon"].values[columns] - 179).max() < 1.5
 
     before = snapshot(root)
-    assert run(sources=source, out=root, map=None).due == {}
+    assert run(sources=source, out=root, map=None, products="merged_3h").due == {}
     assert not changed(before, snapshot(root))
 
 

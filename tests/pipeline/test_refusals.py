@@ -53,6 +53,21 @@ def test_a_dry_run_counts_what_is_due_and_writes_nothing(run, root, tmp_path, ex
     assert not (tmp_path / "new").exists()
 
 
+def test_a_dry_run_counts_the_steps_within_reach_and_those_built_from_them(run, source):
+    def counts(**changes):
+        values = {"algorithms": "liu", "map": {"resolution": 5}} | changes
+        due, done = run(dry_run=True, **values).products, run(**values).products
+        assert [steps.due for steps in due.values()] == [steps.written for steps in done.values()]
+        return [due[name].due for name in ("hourly", "daily", "monthly_totals")]
+
+    write_granule(source, start="2005-07-31T19:00", scans=10)
+    run(products="l2", algorithms="liu", map={"resolution": 5})
+    assert counts() == [3, 1, 1]
+    write_granule(source, start="2005-08-01T01:00", scans=10)
+    assert counts(start="2005-08-01") == [9, 2, 2]
+    assert counts() == [0, 0, 0]
+
+
 def test_a_source_without_granules_is_an_error(run, source, root):
     source.mkdir()
     (source / "checksums.md5").write_text("nothing")

@@ -17,11 +17,13 @@ import xarray as xr
 from tests.support.commands import TMI_1C, call, spawn
 from tests.support.servers import answers, assert_closed, free_ports
 
+MAPS_ONLY = ("--products", "merged_3h")  # the totals cost seconds an hour at this resolution
+
 
 @pytest.fixture(scope="module")
 def root(data, run_command, tmp_path_factory):
     root = tmp_path_factory.mktemp("run") / "out"
-    assert run_command(data / TMI_1C, "--out", root).returncode == 0
+    assert run_command(data / TMI_1C, "--out", root, *MAPS_ONLY).returncode == 0
     return root
 
 
@@ -50,10 +52,11 @@ def test_real_granule_from_s3_to_s3_on_the_closed_embedded_server(data, s3, buck
     rate = xr.open_zarr(f"{bucket}/out/l2/trmm_tmi.zarr")["rain_rate"].sel(time="1997-12-07T21").values
     assert np.isfinite(rate).sum() == 100
     assert np.nanmean(rate) < 0.05
+    assert "Hours: 6 of the hourly totals written" in done.stdout
 
 
 def test_rerun_has_nothing_due(data, run_command, root):
-    done = run_command(data / TMI_1C, "--out", root)
+    done = run_command(data / TMI_1C, "--out", root, *MAPS_ONLY)
     assert (done.returncode, "nothing was due" in done.stdout) == (0, True)
 
 
@@ -70,7 +73,7 @@ def test_truncated_granule_gives_1_once(data, run_command, tmp_path):
     good = shutil.copy(data / TMI_1C, tmp_path / "in")
     bad = tmp_path / "in" / (data / TMI_1C).name.replace("19971207", "19971208")
     bad.write_bytes((data / TMI_1C).read_bytes()[:20000])
-    done = run_command(tmp_path / "in", "--out", tmp_path / "out")
+    done = run_command(tmp_path / "in", "--out", tmp_path / "out", *MAPS_ONLY)
     assert done.returncode == 1
     assert f"{bad.name}: the file is truncated" in done.stderr
     assert good not in done.stderr
@@ -78,7 +81,7 @@ def test_truncated_granule_gives_1_once(data, run_command, tmp_path):
     assert [file["name"] for file in json.loads(call("status", tmp_path / "out", "--json").stdout)["rejected"]] == [
         bad.name
     ]
-    assert run_command(tmp_path / "in", "--out", tmp_path / "out").returncode == 0
+    assert run_command(tmp_path / "in", "--out", tmp_path / "out", *MAPS_ONLY).returncode == 0
 
 
 def test_empty_source_gives_2_and_no_root(run_command, tmp_path):
@@ -92,6 +95,7 @@ def test_dry_run_with_a_settings_file(data, run_command, tmp_path):
     (tmp_path / "rain.toml").write_text(f'sources = "{data / TMI_1C}"\nout = "{tmp_path / "out"}"\n')
     done = run_command("--config", tmp_path / "rain.toml", "--dry-run")
     assert (done.returncode, "Windows due: 2 of trmm_tmi" in done.stdout) == (0, True)
+    assert "Hours due: 6" in done.stdout
     assert not (tmp_path / "out").exists()
 
 

@@ -53,7 +53,7 @@ def test_bad_arguments_are_named_and_nothing_is_written(tmp_path, arguments, mes
 def test_stores_made_from_simulated_granules_say_so(tmp_path, run_command):
     period = "--start", "2005-07-25T00:10", "--end", "2005-07-25T00:11"
     assert call("simulate", tmp_path / "in", *period, "--platforms", "f13_ssmi").returncode == 0
-    done = run_command(tmp_path / "in", "--out", tmp_path / "out")
+    done = run_command(tmp_path / "in", "--out", tmp_path / "out", "--products", "merged_3h")
     assert (done.returncode, "Granules: 1 found" in done.stdout) == (0, True), done.stderr
     stores = list((tmp_path / "out").rglob("*.zarr"))
     assert len(stores) >= 2
