@@ -6,7 +6,7 @@ import tempfile
 from pathlib import Path
 
 NAMES = sorted(path.stem for path in Path(__file__).parent.glob("[a-z]*.py"))
-NEED_A_FOLDER = {"month"}
+NEED_A_FOLDER = {"month", "totals"}
 
 
 def passes(name):

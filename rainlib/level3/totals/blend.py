@@ -22,7 +22,8 @@ BLUR_KM_H, BLUR_POWER = 16.0, 0.9  # the blur after an hour, and how it grows wi
 OPAQUE_WEIGHT = 0.25  # an overpass with this weight hides those beyond it in time. One that is blind to snow does not
 CLEAR = 0.02  # what is hidden but for this share is not looked at
 SOONEST_HOURS = 0.05
-SHARPENING, SHARPENING_HOURS = 0.45, 0.45  # the rate's power rises by so much, over such an age
+SHARP_MM_H = (1.0, 2.0)  # between these rates, sharpening favours the heavier
+SHARPENING_HOURS = 0.25  # the age from which all of it shows
 SURROUNDINGS_KM = 80.0  # sharpening keeps the volume within about this distance
 TRACE_MM_H = 0.002  # less is dry
 BAND_ROWS = 16  # worked through at once, to stay in the processor's cache
@@ -84,40 +85,39 @@ def blend(mesh: Mesh, frames: Sequence[Frame], velocity: np.ndarray, hour: float
             sums[..., BEFORE] = sums[..., AFTER] = (sums[..., BEFORE] * sums[..., AFTER]) ** 4
         _divide(sums, planes, top)
     rate, frozen_share, retrieval_error, age, gap_minutes = planes
-    blurred, surroundings = rate.copy(), _sharpen(mesh, rate, age)
-    return Rain(rate, frozen_share * rate, retrieval_error, gap_error(blurred, surroundings, age), gap_minutes)
+    sharpened, surroundings = _sharpen(mesh, rate, age - least_age)
+    return Rain(sharpened, frozen_share * sharpened, retrieval_error, gap_error(rate, surroundings, age), gap_minutes)
 
 
-def _sharpen(mesh: Mesh, rate: np.ndarray, age: np.ndarray) -> np.ndarray:
-    """Raise the rates to a power, in place, and keep the volume of the surroundings. Returns their mean rate."""
+def _sharpen(mesh: Mesh, rate: np.ndarray, age: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The rates, moved with age towards steeper ones that have the same volume nearby; and the mean rate nearby."""
     size = 2 ** mesh.level_of(SURROUNDINGS_KM / 2)
-    blocks = np.zeros((-(-mesh.shape[0] // size), -(-mesh.shape[1] // size), 3), np.float32)
-    _raise(rate, age, SHARPENING, SHARPENING_HOURS, blocks)
+    raised = rate * (rate + SHARP_MM_H[0]) / (rate + SHARP_MM_H[1])
+    count, before, after = _block_sums(rate, raised, -(-mesh.shape[0] // size), -(-mesh.shape[1] // size))
     modes = "reflect", "wrap" if mesh.wraps else "reflect"
     around = partial(gaussian_filter, sigma=SURROUNDINGS_KM / (size * mesh.height_km), mode=modes)
-    count, before, after = np.moveaxis(blocks, -1, 0)
-    gain = around(before / (around(after) + 1e-20))  # each block shares out its rain, so that none is lost
-    mean = around(before) / np.maximum(around(count), 1e-3)
+    seen = around(count) + 1e-9
+    # Each block shares its rain out by the raised rates, so none is lost. The divisor is 1 away from unseen cells.
+    gain = around(before / (around(after) + 1e-20)) / (around(count / seen) + 1e-9)
+    mean = around(before) / seen
     smooth = _spread(np.stack([gain, mean], axis=-1), mesh.shape[0], 0, *mesh.shape, mesh.wraps)
-    rate *= smooth[..., 0]
-    rate[rate < TRACE_MM_H] = 0
-    return smooth[..., 1]
+    sharpened = rate + np.clip(age / SHARPENING_HOURS, 0, 1) * (smooth[..., 0] * raised - rate)
+    sharpened[sharpened < TRACE_MM_H] = 0
+    return sharpened, smooth[..., 1]
 
 
 @kernel
-def _raise(rate: np.ndarray, age: np.ndarray, most: float, hours: float, blocks: np.ndarray) -> None:
-    """Each block gets its count of cells, and their rain before and after."""
-    rows, columns = rate.shape
+def _block_sums(rate: np.ndarray, raised: np.ndarray, high: int, wide: int) -> np.ndarray:
+    """Of equal blocks: the count of cells with a rate, and the sums of both fields."""
+    blocks, (rows, columns) = np.zeros((3, high, wide), np.float32), rate.shape
     for row in range(rows):
         for column in range(columns):
-            value = rate[row, column]
-            if value >= 0:
-                y, x = row * blocks.shape[0] // rows, int(column * (blocks.shape[1] / columns))
-                blocks[y, x, 0] += 1
-                if value > 0:
-                    rate[row, column] = value * (1 + value) ** (most * age[row, column] / (age[row, column] + hours))
-                    blocks[y, x, 1] += value
-                    blocks[y, x, 2] += rate[row, column]
+            if rate[row, column] >= 0:
+                y, x = row * high // rows, int((column + 0.5) * (wide / columns))
+                blocks[0, y, x] += 1
+                blocks[1, y, x] += rate[row, column]
+                blocks[2, y, x] += raised[row, column]
+    return blocks
 
 
 @kernel(fastmath=True)

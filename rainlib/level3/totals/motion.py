@@ -24,8 +24,8 @@ STEERING_KM_H = (
     (-15, -12, 20, 45, 30, 10),
 )  # eastward, by latitude; about the wind at 700 hPa
 STEERING_SPREAD_KM_H = 35.0
-POOLED_BLOCKS = 1.4
-SHARPNESS = 25.0  # a correlation that is higher by its inverse makes a candidate e times as likely
+POOLED_BLOCKS = 1.9
+SHARPNESS = 30.0  # a correlation that is higher by its inverse makes a candidate e times as likely
 LEAST_ENERGY = 0.3  # of a block's pattern; with less, the steering wind leads
 
 
