@@ -1,4 +1,4 @@
-"""Simulate three hours of nine satellites, run them through the flow, and draw and score the result."""
+"""Simulate three hours of nine satellites, run them through the flow, and score, draw and animate the result."""
 
 from argparse import ArgumentParser, Namespace
 from pathlib import Path

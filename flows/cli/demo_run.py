@@ -15,6 +15,7 @@ from flows.cli.console import DONE, say
 from flows.cli.launch import conclude, launch, start_prefect
 from rainlib.pipeline.opening import open_product
 from rainlib.pipeline.warm import warm_up
+from rainlib.plot.animation import animate, choose_hours
 from rainlib.plot.overview import Panel, plot_overview
 from rainlib.sensors import PLATFORMS, Platform
 from rainlib.settings import Settings
@@ -29,6 +30,7 @@ log = logging.getLogger("rainlib.demo")
 START, END = "2005-07-25T00", "2005-07-25T03"
 SEED = 0
 IMAGERS = [platform for platform in PLATFORMS.values() if platform.instrument.is_imager]
+STORES = ("hourly", "daily", "monthly_totals", "merged_3h", "l2/aqua_amsre")  # named in the next steps
 EVERY_OTHER_CELL = {"lat": slice(None, None, 2), "lon": slice(None, None, 2)}  # finer than the picture shows
 
 
@@ -55,7 +57,10 @@ def demo(folder: Path, debug: bool = False, end: str = END, platforms: Sequence[
         Panel(f"Imagers alone, {coverage(step, IMAGERS):.0%} of the area", _covered(step, IMAGERS), "coverage"),
     ]
     plot_overview(panels, picture)
-    say("", *_scores(step, truth), "", f"Picture: {picture}", "", *_next_steps(root))
+    animation = folder / "demo.gif"
+    animate(choose_hours(open_product(root, "hourly", chunks=None), START, None, f"{root}/hourly.zarr"), animation)
+    say("", *_scores(step, truth), "", f"Picture: {picture}", f"Animation of the hours: {animation}")
+    say("", *_next_steps(root))
     return DONE
 
 
@@ -78,10 +83,10 @@ def _scores(step: xr.Dataset, truth: xr.Dataset) -> Iterator[str]:
 def _next_steps(root: Path) -> list[str]:
     return [
         "Open the stores in Python; xarray alone will do:",
-        f"  xarray.open_zarr({str(root / 'merged_3h.zarr')!r})",
-        f"  xarray.open_zarr({str(root / 'l2' / 'aqua_amsre.zarr')!r})",
+        *(f"  xarray.open_zarr({str(root / f'{name}.zarr')!r})" for name in STORES),
         "Look further:",
         f"  rainlib status {shlex.quote(str(root))}",
+        f"  rainlib plot {shlex.quote(str(root))} --kind day -o day.png",
         f"  rainlib plot {shlex.quote(str(root))} --platform aqua_amsre -o amsre.png",
         "Run on your own archive, in a folder or a bucket:",
         "  rainlib run s3://your-bucket/1C --out s3://your-bucket/rain",

@@ -1,21 +1,26 @@
 """Turn the options of ``rainlib plot`` into a picture: find its kind, read what it shows, and draw it."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from rainlib.errors import StoreError, UsageError
+from rainlib.errors import MissingError, StoreError, UsageError
 from rainlib.io import access
 from rainlib.level3.monthly.month import MONTHLY_VARIABLES, OFFSET_VARIABLES
+from rainlib.level3.region import Region
 from rainlib.pipeline.channel_history import read_history
 from rainlib.pipeline.opening import open_product, read_month_sums, read_step
+from rainlib.plot.animation import animate, choose_hours
 from rainlib.plot.budget import budget_figure
 from rainlib.plot.channels import channels_figure
 from rainlib.plot.choice import Choice, choose_box, choose_channels, choose_month
 from rainlib.plot.histogram import histogram_figure, histogram_of
-from rainlib.plot.maps import plot_map, plot_swath, save
+from rainlib.plot.maps import FORMATS, plot_map, plot_swath, save
 from rainlib.plot.monthly import BEST_TOTALS, TOTALS, monthly_figure, offsets_figure
+from rainlib.plot.totals import HOUR_TITLES, TOTAL_TITLES, total_figure
 from rainlib.retrieval.wilheit.budget import error_budget
 from rainlib.sensors import get_instrument, get_platform
 from rainlib.settings import Settings
@@ -38,6 +43,8 @@ class Request(NamedTuple):
     freezing_level: float | None = None
     config: str | None = None
     view: str | None = None
+    region: str | None = None
+    hours: int | None = None
 
     @property
     def url(self) -> str:
@@ -45,24 +52,38 @@ class Request(NamedTuple):
             raise UsageError("give ROOT; only --kind budget with --sensor or --platform does without")
         return self.root
 
+    @property
+    def box(self) -> Region | None:
+        return None if self.region is None else Region.parse(self.region)
+
 
 def draw(request: Request) -> None:
     kind = request.kind or _implied_kind(request)
     drawer, options = _KINDS[kind]
     for name, value in request._asdict().items():
-        if value is not None and name not in ("out", "root", "kind", "platform", "config", *options):
+        if value is not None and name not in ("out", "root", "kind", "config", *options):
             raise UsageError(f"--{name.replace('_', '-')} does not apply to --kind {kind}")
+    if _is_gif(request) and kind != "hours":
+        raise UsageError(f"{request.out}: only --kind hours makes a GIF; choose from {', '.join(FORMATS)}")
     with access.using(Settings.load(request.config), request.root):
         drawer(request)
 
 
+def _is_gif(request: Request) -> bool:
+    return str(request.out).lower().endswith(".gif")
+
+
 def _implied_kind(request: Request) -> str:
+    if _is_gif(request) or request.hours is not None:
+        return "hours"
     if request.at is not None:
         return "histogram"
     if request.sensor is not None or request.freezing_level is not None:
         return "budget"
     if request.channel is not None or request.variable == "offset":
         return "offsets"
+    if request.variable in ("precipitation", "snowfall") and not request.platform:
+        return "day"
     of_swath = request.platform and request.variable == "freezing_level"  # Level 2 has it too
     return "monthly" if request.variable in MONTHLY_VARIABLES and not of_swath else "window"
 
@@ -71,6 +92,27 @@ def _window(request: Request) -> None:
     name = f"l2/{request.platform}" if request.platform else "merged_3h"
     step = read_step(open_product(request.url, name, chunks=None), request.time, f"{request.url}/{name}.zarr")
     (plot_swath if request.platform else plot_map)(step, request.variable or "rain_rate", request.out, request.view)
+
+
+def _hours(request: Request) -> None:
+    variable, region = _known(request.variable or "precipitation", list(HOUR_TITLES)), request.box
+    hours = choose_hours(_open_totals(request, "hourly"), request.time, request.hours, f"{request.url}/hourly.zarr")
+    animate(hours, request.out, variable, request.view, region)
+
+
+def _total(store: str, request: Request) -> None:
+    variable, region = _known(request.variable or "precipitation", list(TOTAL_TITLES)), request.box
+    step = read_step(_open_totals(request, store), request.time, f"{request.url}/{store}.zarr")
+    save(total_figure(step, variable, request.view, region), request.out)
+
+
+def _open_totals(request: Request, store: str) -> xr.Dataset:
+    try:
+        return open_product(request.url, store, chunks=None)
+    except StoreError as error:
+        if isinstance(error.__context__, MissingError):
+            raise StoreError(f"{error}. `rainlib run` makes the totals, unless `products` leaves them out") from None
+        raise
 
 
 def _monthly(request: Request) -> None:
@@ -160,12 +202,16 @@ def _offsets_of(request: Request, choice: Choice) -> xr.Dataset:
     return read_step(offsets, choice.month, f"{request.url}/offsets.zarr").sel(platform=choice.platform.name)
 
 
-# What draws each kind, and the options that it takes besides ROOT and --platform.
-_KINDS = {
-    "window": (_window, ("time", "variable", "view")),
-    "monthly": (_monthly, ("time", "variable")),
-    "offsets": (_offsets, ("time", "variable", "channel")),
-    "histogram": (_histogram, ("time", "channel", "at")),
-    "channels": (_channels, ("channel",)),
-    "budget": (_budget, ("sensor", "freezing_level")),
+# What draws each kind, and the options that it takes besides ROOT and --config.
+_OF_TOTALS = ("time", "variable", "view", "region")
+_KINDS: dict[str, tuple[Callable[[Request], None], tuple[str, ...]]] = {
+    "window": (_window, ("platform", "time", "variable", "view")),
+    "hours": (_hours, (*_OF_TOTALS, "hours")),
+    "day": (partial(_total, "daily"), _OF_TOTALS),
+    "month": (partial(_total, "monthly_totals"), _OF_TOTALS),
+    "monthly": (_monthly, ("platform", "time", "variable")),
+    "offsets": (_offsets, ("platform", "time", "variable", "channel")),
+    "histogram": (_histogram, ("platform", "time", "channel", "at")),
+    "channels": (_channels, ("platform", "channel")),
+    "budget": (_budget, ("platform", "sensor", "freezing_level")),
 }

@@ -5,8 +5,12 @@ from collections.abc import Iterable
 import numpy as np
 import xarray as xr
 
+from rainlib.level3.grid import Grid
 from rainlib.level3.merged.merge import merge_window
+from rainlib.level3.merged.overpasses import precipitation_overpasses
 from rainlib.level3.monthly.sums import window_sums
+from rainlib.level3.totals.frames import Mesh
+from rainlib.level3.totals.hours import Hours
 from rainlib.readers import collocate
 from rainlib.retrieval.api import retrieve
 from rainlib.retrieval.level2 import retrieve_scene
@@ -16,6 +20,7 @@ from rainlib.settings import MapSettings, Settings
 from rainlib.swath import make_swath
 
 _WINDOW = np.datetime64("2005-07-25T00", "s")
+_MAP = MapSettings(resolution=5.0)
 _SCANS = 8
 _REACH_KM = 10.0
 # Roughly light rain over a warm sea, by band, in kelvin.
@@ -28,9 +33,18 @@ def warm_up(platforms: Iterable[str] = PLATFORMS) -> None:
     for platform in {PLATFORMS[name].instrument: PLATFORMS[name] for name in platforms}.values():
         swath = _scans(platform)
         _collocate(swath)
-        merge_window(_WINDOW, [(platform, retrieve(swath))], MapSettings(resolution=5.0))
+        level2 = retrieve(swath)
+        merge_window(_WINDOW, [(platform, level2)], _MAP)
+        _estimate_hour(platform, level2)
         scene = Scene(swath, Settings())
         window_sums(scene, retrieve_scene(scene))
+
+
+def _estimate_hour(platform: Platform, level2: xr.Dataset) -> None:
+    """The same overpass in every window, so that there are frames to match."""
+    grid = Grid(_MAP.resolution, _MAP.max_latitude)
+    overpasses = list(precipitation_overpasses(_WINDOW, platform, level2, _MAP))
+    Hours(Mesh(grid.lat, grid.lon, grid.resolution, grid.resolution)).estimate(0, lambda _: overpasses)
 
 
 def _collocate(swath: xr.Dataset) -> None:

@@ -2,7 +2,7 @@
 
 import textwrap
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -15,6 +15,10 @@ RAIN_LEVELS = (0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 50)  # mm/h; less than the first 
 PRECIPITATION_LEVELS = (0.02, *RAIN_LEVELS)  # much snow falls more lightly than any rain that is drawn
 UNCERTAINTY_LEVELS = (0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10)
 MONTHLY_RAIN_LEVELS = (0.1, 0.5, 1, 2, 4, 6, 8, 12, 16)  # mm/day
+DAY_LEVELS = (0.2, 0.5, 1, 2, 5, 10, 20, 50, 100, 200)  # mm
+MONTH_LEVELS = (1, 5, 10, 25, 50, 100, 200, 300, 500, 800)
+LONGEST_ON_DAY_LEVELS = 96  # hours
+GAP_LEVELS = (0, 30, 60, 90, 120, 180, 240, 300, 360)  # minutes
 OFFSET_PERCENTILE = 98  # of the offsets' sizes: where their colours end
 DRY_COLOUR = "#ffffff"
 MOST_COMBINATIONS = 12  # of flags that a legend lists one by one
@@ -73,6 +77,21 @@ def choose_scale(variable: xr.DataArray, values: np.ndarray) -> tuple[np.ndarray
         return values, Scale(colours, Normalize(0, 1), label)
     low, high = (present.min(), present.max()) if present.size else (0, 1)
     return values, Scale(colormaps["viridis"], Normalize(low, high if high > low else low + 1), label)
+
+
+def total_scale(name: str, hours: int) -> Scale:
+    """For a variable of a total over so many hours. It does not depend on the values, so pictures can be compared."""
+    if name == "observation_gap":
+        colours = colormaps["viridis_r"].resampled(len(GAP_LEVELS) - 1)
+        return Scale(colours, BoundaryNorm(GAP_LEVELS, colours.N), "minutes")
+    if name == "hours_estimated":
+        edges = np.unique(np.linspace(0, max(hours, 1), 9).round())
+        colours = colormaps["cividis"].resampled(edges.size - 1).with_extremes(over=DRY_COLOUR)
+        entries: dict[str, ColorType] = {f"All {hours} hours": DRY_COLOUR}
+        return Scale(colours, BoundaryNorm(edges, colours.N), f"hours, of {hours}", entries)
+    levels = PRECIPITATION_LEVELS if hours <= 1 else DAY_LEVELS if hours <= LONGEST_ON_DAY_LEVELS else MONTH_LEVELS
+    scale = _rain("mm", "mm", levels, uncertainty="uncertainty" in name)
+    return replace(scale, entries={f"Below {levels[0]} mm": DRY_COLOUR})
 
 
 def readable_units(attrs: Mapping[Hashable, object]) -> str:

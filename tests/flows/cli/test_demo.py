@@ -2,6 +2,7 @@ import re
 
 import matplotlib.image
 import xarray as xr
+from PIL import Image
 from prefect.settings import PREFECT_API_URL, temporary_settings
 
 from flows.cli.demo_run import demo
@@ -15,3 +16,8 @@ def test_a_short_demo(tmp_path, prefect_api, capsys):
     assert float(re.search(r", r (\S+),", said)[1]) > 0.4
     assert xr.open_zarr(tmp_path / "rain" / "merged_3h.zarr").attrs["simulated"] == 1
     assert matplotlib.image.imread(tmp_path / "demo.png").std() > 0.02
+    with Image.open(tmp_path / "demo.gif") as gif:
+        assert gif.n_frames == 3
+    for name in ("hourly", "daily", "monthly_totals"):
+        assert f"{name}.zarr" in said
+        assert xr.open_zarr(tmp_path / "rain" / f"{name}.zarr")["precipitation"].max() > 0

@@ -1,5 +1,6 @@
 """``rainlib plot`` on a root made from one box's simulated day."""
 
+import shutil
 from types import SimpleNamespace
 
 import numpy as np
@@ -7,6 +8,7 @@ import pytest
 from matplotlib import rc_context
 from matplotlib.image import imread
 from matplotlib.text import Text
+from PIL import Image
 
 from flows.cli import pictures
 from rainlib import open_product
@@ -97,6 +99,15 @@ def test_the_budget_of_a_root_is_that_of_its_platform(root, plot):
         ("--kind monthly --platform f13_ssmi", "no month of f13_ssmi"),
         ("--kind monthly --variable rain_rate", "choose from rain_wilheit"),
         ("--kind monthly --channel 19v", "--channel does not apply"),
+        ("--kind day --time 2004-01-01", "daily.zarr: no complete time step holds 2004-01-01"),
+        ("--kind day --platform trmm_tmi", "--platform does not apply"),
+        ("--kind day --hours 3", "--hours does not apply"),
+        ("--kind month --variable rain_rate", "choose from precipitation, snowfall"),
+        ("--kind day --region 70,80,0,10", "outside the map, which spans latitudes -60 to 60"),
+        ("--kind day --region 0,10,0,10 --view north", "not both"),
+        ("--kind day --region 0,10", "not four numbers"),
+        ("--kind hours", "end the name in .gif"),
+        ("--hours 0", "at least 1"),
         ("--sensor mhs", "sounder"),
         ("--sensor tmi --freezing-level 40", "freezing level must be"),
     ],
@@ -106,6 +117,43 @@ def test_what_cannot_be_drawn_is_explained(root, tmp_path, options, message):
     assert done.returncode == 2
     assert message in done.stderr
     assert not (tmp_path / "picture.png").exists()
+
+
+@pytest.mark.parametrize(("kind", "store", "hours"), [("day", "daily", 24), ("month", "monthly_totals", 744)])
+def test_a_total_shows_its_error_and_its_hours(root, plot, kind, store, hours):
+    picture = plot(root, "--kind", kind, "--time", "2005-07-10T13", "--region", "0,15,145,160")
+    assert [ax.get_title("left").split()[0] for ax in picture.axes] == ["Precipitation", "Uncertainty", "Hours"]
+    assert (picture.axes[0].get_xlim(), picture.axes[0].get_ylim()) == ((145, 160), (0, 15))
+    covered = int(open_product(root, store, start="2005-07-10")["hours_covered"][0].max())
+    for words in (f"covers {covered} of its {hours} hours", "PROVISIONAL", "SIMULATED"):
+        assert words in picture.words
+
+
+def test_snowfall_implies_a_day(root, plot):
+    picture = plot(root, "--variable", "snowfall", render=False)
+    assert picture.axes[0].get_title("left") == "Snowfall, as water"
+    assert "Total of 2005-07-10" in picture.words
+
+
+def test_a_gif_implies_hours(root, tmp_path):
+    done = call("plot", root, "--hours", "2", "-o", tmp_path / "hours.gif")
+    assert done.returncode == 0, done.stderr
+    with Image.open(tmp_path / "hours.gif") as gif:
+        assert gif.n_frames == 2
+    done = call("plot", root, "--kind", "day", "-o", tmp_path / "day.gif")
+    assert (done.returncode, "only --kind hours makes a GIF" in done.stderr) == (2, True)
+
+
+@pytest.mark.parametrize(
+    ("kind", "store", "out"),
+    [("hours", "hourly", "a.gif"), ("day", "daily", "a.png"), ("month", "monthly_totals", "a.png")],
+)
+def test_a_root_without_totals_is_told_how_to_get_them(root, tmp_path, kind, store, out):
+    shutil.copytree(root, tmp_path / "old", ignore=shutil.ignore_patterns(f"{store}.zarr", "l2"))
+    done = call("plot", tmp_path / "old", "--kind", kind, "-o", tmp_path / out)
+    assert done.returncode == 2
+    assert f"{store}.zarr: there is no such store" in done.stderr
+    assert "`rainlib run` makes the totals" in done.stderr
 
 
 def test_other_kinds_need_a_root(tmp_path):
