@@ -13,7 +13,7 @@ from PIL import GifImagePlugin, Image
 
 from rainlib.errors import AccessError, StoreError, UsageError
 from rainlib.level3.region import Region
-from rainlib.level3.totals.blend import LONGEST_GAP_HOURS
+from rainlib.level3.totals.hours import WINDOW_HOURS
 from rainlib.plot.frame import UNOBSERVED_COLOUR, Extent, bounds
 from rainlib.plot.scales import Scale, total_scale
 from rainlib.plot.totals import (
@@ -68,9 +68,9 @@ def animate(
         raise UsageError(f"{path}: an animation is a GIF; end the name in .gif")
     estimated = np.zeros((hours.sizes["lat"], hours.sizes["lon"]), bool)
     if view is None and region is None:
-        for index in range(0, hours.sizes["time"], LONGEST_GAP_HOURS):  # an overpass reaches at least one of these
+        held = np.flatnonzero(hours["complete"].values)
+        for index in {*held[::WINDOW_HOURS], *held[-1:]}:  # an overpass reaches at least one of these
             estimated |= np.isfinite(values_of(hours.isel(time=index), variable))
-        estimated |= np.isfinite(values_of(hours.isel(time=-1), variable))
     extents = choose_extents(hours, estimated, view, region)
     frames = _frames(_thinned(hours, extents), variable, extents)
     _write_gif(path, frames, hours.sizes["time"])

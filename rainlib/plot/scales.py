@@ -86,7 +86,7 @@ def total_scale(name: str, hours: int) -> Scale:
         return Scale(colours, BoundaryNorm(GAP_LEVELS, colours.N), "minutes")
     if name == "hours_estimated":
         edges = np.unique(np.linspace(0, max(hours, 1), 9).round())
-        colours = colormaps["cividis"].resampled(edges.size - 1).with_extremes(over=DRY_COLOUR)
+        colours = colormaps["viridis"].resampled(edges.size - 1).with_extremes(over=DRY_COLOUR)
         entries: dict[str, ColorType] = {f"All {hours} hours": DRY_COLOUR}
         return Scale(colours, BoundaryNorm(edges, colours.N), f"hours, of {hours}", entries)
     levels = PRECIPITATION_LEVELS if hours <= 1 else DAY_LEVELS if hours <= LONGEST_ON_DAY_LEVELS else MONTH_LEVELS

@@ -42,7 +42,7 @@ def total_figure(step: xr.Dataset, variable: str, view: str | None = None, regio
     values, estimated = values_of(step, variable), values_of(step, "hours_estimated")
     start, end = step["time_bounds"].values
     hours, covered = int((end - start) / HOUR), int(step["hours_covered"][0, 0].fillna(0))
-    extents = choose_extents(step, np.isfinite(values), view, region)
+    extents = choose_extents(step, estimated > 0, view, region)
     thin = ((estimated > 0) & (estimated < covered) & _inside(step, region)).any()
 
     names = [variable]

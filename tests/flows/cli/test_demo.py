@@ -20,4 +20,4 @@ def test_a_short_demo(tmp_path, prefect_api, capsys):
         assert gif.n_frames == 3
     for name in ("hourly", "daily", "monthly_totals"):
         assert f"{name}.zarr" in said
-        assert xr.open_zarr(tmp_path / "rain" / f"{name}.zarr")["precipitation"].max() > 0
+        assert xr.open_zarr(tmp_path / "rain" / f"{name}.zarr", chunks=None)["precipitation"].max() > 0
