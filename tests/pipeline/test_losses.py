@@ -6,6 +6,7 @@ from functools import partial
 import h5py
 import numpy as np
 import pytest
+import xarray as xr
 
 from rainlib.pipeline import staging
 from rainlib.pipeline.damage import verify
@@ -58,8 +59,13 @@ def assert_settled(run, root):
 
 
 def assert_products_as_before(root):
+    """In the totals, the other granules' cells are made again, with a motion that the first no longer bears on."""
     for name in PRODUCT_STORES:
         now, before = (open_store(one, name).drop_vars("revision") for one in (root, root.parent / "before"))
+        if "provisional" in now:
+            xr.testing.assert_allclose(now, before, rtol=0, atol=0.02)
+            now, before = (one.sel(lon=slice(None, -145)) for one in (now, before))
+            assert before["precipitation"].max() > 0
         assert now.equals(before), name
 
 
