@@ -145,8 +145,8 @@ def squared_errors(estimate, truth, lat, side):
 
 
 def score(cases, platforms):
-    """Pairs of sums of squares, by what their ratio measures; and the total over the true one."""
-    squares, volumes = defaultdict(lambda: np.zeros(2)), np.zeros(2)
+    """Pairs of sums of squares, by what their ratio measures; and the biases of the total and the plain mean."""
+    squares, volumes = defaultdict(lambda: np.zeros(2)), np.zeros(3)
     for rain, frames_an_hour, passes in cases:
         truth, hours, total, plain = sample(rain, frames_an_hour, passes[:, np.isin(passes[4], platforms)])
         true_total, lat = truth.sum(axis=0), rain["lat"].values
@@ -154,12 +154,12 @@ def score(cases, platforms):
         squares["total's rms error over the plain mean's"] += [
             np.sum((one - true_total)[known] ** 2) for one in (total["precipitation"], plain)
         ]
-        volumes += total["precipitation"][known].sum(), true_total[known].sum()
+        volumes += total["precipitation"][known].sum(), plain[known].sum(), true_total[known].sum()
         for title, steps in {"total": [(total, true_total)], "hour": list(zip(hours, truth, strict=True))}.items():
             for side in BOX_CELLS:
                 each = [squared_errors(estimate, true, lat, side) for estimate, true in steps if estimate]
                 squares[f"{title}'s error over stated, {side * STEP:g} degrees"] += np.sum(each, axis=0)
-    return squares, volumes[0] / volumes[1]
+    return squares, volumes[:2] / volumes[2] - 1
 
 
 def main():
@@ -169,8 +169,8 @@ def main():
     parser.add_argument("--platforms", nargs="+", choices=CONSTELLATION, default=CONSTELLATION)
     arguments = parser.parse_args()
     for name in arguments.only:
-        squares, volume = score(fields[name](), [get_platform(one).index for one in arguments.platforms])
-        print(f"{name}: bias {volume - 1:+.1%}")
+        squares, (bias, plain_bias) = score(fields[name](), [get_platform(one).index for one in arguments.platforms])
+        print(f"{name}: bias {bias:+.1%}, and {plain_bias:+.1%} for the plain mean")
         for title, (actual, other) in squares.items():
             print(f"  {title}: {np.sqrt(actual / other):.2f}", flush=True)
 
