@@ -18,7 +18,7 @@ from rainlib.pipeline.status import read_status
 from rainlib.readers.registry import read_granule
 from rainlib.retrieval.level2 import retrieve_scene
 from rainlib.retrieval.scene import Scene
-from rainlib.sensors import PLATFORMS
+from rainlib.sensors import PLATFORMS, as_flown
 from rainlib.settings import Settings
 from rainlib.store.root import Root
 from tests.support.granules import write_granule
@@ -94,7 +94,7 @@ def test_months_split_at_midnight_and_say_that_they_are_partly_observed(built):
 
 def test_stored_sums_and_totals_are_those_of_the_array_functions(built):
     settings, july = Settings.load(map=MAP), np.datetime64("2005-07")
-    month, added = Month(july, TMI.instrument, settings), {}
+    month, added = Month(july, as_flown(TMI.instrument, july), settings), {}
     for path, window in zip(sorted((built / "in").iterdir()), ["29T03", "30T12", "31T21"], strict=True):
         swath = read_granule(path.read_bytes(), path.name)
         scene = Scene(swath.isel(scan=swath["scan_time"].values < july + 1), settings)
