@@ -29,12 +29,12 @@ def test_the_oracle_tells_more_from_less():
     platform, _, lon, windows = ORBITS[-1]
     loss = oracle.Loss(platform, windows, lon, False, [everything[f"l2/{platform}"]])
     assert not list(oracle.compare(everything, fewer, everything, [loss]))
-    for faults in (
-        oracle.compare(everything, fewer, everything, []),
-        oracle.compare(fewer, everything, everything, []),
-        oracle.compare(fewer, everything, everything, [loss]),
+    for faults, totals in (
+        (oracle.compare(everything, fewer, everything, []), TOTALS),
+        (oracle.compare(fewer, everything, everything, []), TOTALS),
+        (oracle.compare(fewer, everything, everything, [loss]), ["hourly"]),  # another orbit fills the same hours
     ):
-        assert {fault.partition("[")[0] for fault in faults} >= {f"l2/{platform}", "merged_3h", "monthly", *TOTALS}
+        assert {fault.partition("[")[0] for fault in faults} >= {f"l2/{platform}", "merged_3h", "monthly", *totals}
 
 
 def test_a_store_whose_creation_was_killed_has_no_revision_where_nothing_was_written(tmp_path):

@@ -72,7 +72,7 @@ def test_plain_xarray_selects_by_name_without_warnings(built):
 
 
 def test_absent_platforms_cost_no_objects(built):
-    boxes = [path.split("/") for path in snapshot(built / "out") if path.startswith(("monthly", "offsets"))]
+    boxes = [path.split("/") for path in snapshot(built / "out") if path.startswith(("monthly.", "offsets"))]
     assert {int(parts[4]) for parts in boxes if len(parts) > 5} == {TMI.index}
 
 
@@ -126,7 +126,7 @@ def test_a_late_granule_redoes_only_its_own_month_and_platform_without_the_other
     assert run(start="2005-07-30T06", end="2005-07-30T09").months == 1
     after = snapshot(root)
     assert changed_steps(before, after)["monthly"] == changed_steps(before, after)["offsets"] == {0}
-    boxes = [path.split("/") for path in changed(before, after) if path.startswith(("monthly", "offsets"))]
+    boxes = [path.split("/") for path in changed(before, after) if path.startswith(("monthly.", "offsets"))]
     assert {int(parts[4]) for parts in boxes if len(parts) > 5} == {PLATFORMS["f13_ssmi"].index}
     monthly = open_store(root, "monthly")
     assert monthly["revision"].values.tolist() == [2, 1]
