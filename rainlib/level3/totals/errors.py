@@ -21,7 +21,6 @@ MEMORY_HOURS = 0.7
 HOURLY_SHARE = 0.6  # of a snapshot's gap error, which the mean of an hour keeps
 SYSTEMATIC_RAIN, SYSTEMATIC_SNOW = 0.12, 0.5  # shares of the amount
 WIDE_MINUTES = 120.0  # so far from an overpass, half of the gap error's variance is wide
-USUAL_MINUTES = 80  # from an overpass of nine platforms, for a step that does not say
 # By part. "gap" is what the wide part leaves of the gap error.
 NEXT_HOUR = {"random": 0.6, "gap": 0.15, "wide_gap": 0.9}  # the correlation; it falls by as much each further hour
 CORRELATION_KM = {"random": 40.0, "gap": 15.0, "wide_gap": 55.0}  # over which all but 1/e of it is lost
@@ -56,7 +55,7 @@ def fading_errors(step: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
     if "wide_gap_uncertainty" in step:
         wide = np.minimum(np.fmax(step["wide_gap_uncertainty"], 0), gap)
     else:
-        minutes = np.fmax(step.get("observation_gap", USUAL_MINUTES), 0).astype(np.float32)
+        minutes = np.fmax(step["observation_gap"], 0).astype(np.float32)
         wide = gap * minutes / np.sqrt(minutes * minutes + WIDE_MINUTES**2)
     return {"random": random, "gap": np.sqrt((gap - wide) * (gap + wide)), "wide_gap": wide}
 

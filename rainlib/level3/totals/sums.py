@@ -16,12 +16,10 @@ class Total:
 
     def __init__(self, shape: tuple[int, int]) -> None:
         self._amount, self._snowfall, self._estimated, self._allowed_for = np.zeros((4, *shape), np.float32)
-        self._knows_gaps = False
         self._variance = {name: np.zeros(shape, np.float32) for name in NEXT_HOUR}
         self._lingering = {name: np.zeros(shape, np.float32) for name in NEXT_HOUR}  # earlier hours' errors, faded
 
     def add_hour(self, hour: Mapping[str, np.ndarray], hours_since_last: int) -> None:
-        self._knows_gaps = "observation_gap" in hour
         known = ~np.isnan(hour["precipitation"])
         self._estimated += known
         self._allowed_for += known
@@ -35,7 +33,6 @@ class Total:
 
     def add_day(self, day: Mapping[str, np.ndarray]) -> None:
         """It counts by the hours that it rests on. The random and gap errors of days are independent."""
-        self._knows_gaps = "wide_gap_uncertainty" in day
         estimated, covered = np.maximum(day["hours_estimated"], 0), day["hours_covered"]
         share = (estimated / np.maximum(covered, 1)).astype(np.float32)
         self._estimated += estimated
@@ -54,10 +51,8 @@ class Total:
         )
         wide = scale * (scale * self._variance["wide_gap"] + guessed)
         random, gap = scale * np.sqrt(self._variance["random"]), np.sqrt(scale * scale * self._variance["gap"] + wide)
-        values = with_errors(scale * self._amount, scale * self._snowfall, random, gap)
-        if self._knows_gaps:
-            values["wide_gap_uncertainty"] = np.sqrt(wide)
-        return values | {
+        return with_errors(scale * self._amount, scale * self._snowfall, random, gap) | {
+            "wide_gap_uncertainty": np.sqrt(wide),
             "hours_estimated": self._estimated.astype(np.int16),
             "hours_covered": np.full(hours.shape, hours_covered, np.int16),
         }

@@ -9,7 +9,7 @@ from numcodecs import BitRound
 from rainlib.level3.grid import Grid
 from rainlib.level3.merged.overpasses import Overpasses, precipitation_overpasses
 from rainlib.level3.totals.blend import LONGEST_GAP_HOURS
-from rainlib.level3.totals.errors import CORRELATION_KM, NEXT_HOUR
+from rainlib.level3.totals.errors import CORRELATION_KM, NEXT_HOUR, WIDE_MINUTES
 from rainlib.level3.totals.frames import Mesh
 from rainlib.level3.totals.hours import Hours
 from rainlib.level3.totals.sums import SUMMED, Total
@@ -25,11 +25,15 @@ HOUR = np.timedelta64(1, "h")
 AMOUNT_BITS, ERROR_BITS = 11, 6  # of the 23 that a float has; the rest would be noise that does not compress
 DAY_REACH_HOURS = 2 * LONGEST_GAP_HOURS  # a day with hours this near on both sides is not at an end of the record
 THICKNESS = "lwe_thickness_of_precipitation_amount"
+WIDE_PART = (
+    "The correlations are of what the wide part leaves of the variance. In an hour, that part has the share "
+    f"1 / (1 + ({WIDE_MINUTES:g} / observation_gap)^2), {CORRELATION_KM['wide_gap']:g} km and {NEXT_HOUR['wide_gap']}."
+)
 
 
-def _error(name: str, title: str) -> Variable:
+def _error(name: str, title: str, **extra: str) -> Variable:
     correlation = {"correlation_km": CORRELATION_KM[name], "correlation_with_next_hour": NEXT_HOUR[name]}
-    return Variable(f"{title} (one sigma)", "mm", extra=correlation)
+    return Variable(f"{title} (one sigma)", "mm", extra=correlation | extra)
 
 
 _SHARED = {
@@ -46,7 +50,7 @@ _SHARED = {
     ),
     "random_uncertainty": _error("random", "random error of the retrievals"),
     "systematic_uncertainty": Variable("error that all times and places share (one sigma)", "mm"),
-    "gap_uncertainty": _error("gap", "error from the time between overpasses"),
+    "gap_uncertainty": _error("gap", "error from the time between overpasses", comment=WIDE_PART),
     "provisional": Variable("1 if the record did not reach far enough beyond this step, else 0", "1", "int8", -1),
 }
 HOURLY_VARIABLES = _SHARED | {
@@ -54,6 +58,7 @@ HOURLY_VARIABLES = _SHARED | {
     "overpass_count": Variable(f"overpasses of the cell within {LONGEST_GAP_HOURS} hours", "1", "uint8", 0),
 }
 TOTAL_VARIABLES = _SHARED | {
+    "wide_gap_uncertainty": _error("wide_gap", "wide and lasting part of the gap error"),
     "hours_estimated": Variable("hours that have an estimate; the others count at their mean", "1", "int16", -1),
     "hours_covered": Variable(
         "hours that the total stands for; fewer than all at the ends of the record", "1", "int16", -1
@@ -101,7 +106,7 @@ def _build_day(step: Step) -> None:
     start, end, times = step.time.astype("datetime64[s]"), step.time + 24 * HOUR, list(source.records)
     own, last = [time for time in times if start <= time < end], start
     for time in own:
-        total.add_hour(source.read(time, SUMMED), int((time - last) / HOUR))
+        total.add_hour(source.read(time, [*SUMMED, "observation_gap"]), int((time - last) / HOUR))
         last = time
     covered = max(int((min(times[-1] + HOUR, end) - max(times[0], start)) / HOUR), 0)
     _write(step, DAILY.name, total.finish(covered), times[-1] + HOUR < end + LONGEST_GAP_HOURS * HOUR)
@@ -112,7 +117,7 @@ def _build_month(step: Step) -> None:
     times, end = list(source.records), (step.time + np.timedelta64(1, "M")).astype("datetime64[s]")
     covered = int((times[-1] - times[0]) / HOUR) + 24
     for time in times:
-        day = source.read(time, [*SUMMED, "hours_estimated", "hours_covered", "provisional"])
+        day = source.read(time, [*SUMMED, "wide_gap_uncertainty", "hours_estimated", "hours_covered", "provisional"])
         total.add_day(day)
         covered -= (24 - int(day["hours_covered"].max())) * (time in (times[0], times[-1]))
     is_provisional = times[-1] + 24 * HOUR < end or bool((day["provisional"] > 0).any())
