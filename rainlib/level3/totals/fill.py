@@ -37,7 +37,7 @@ def fill_gaps(rain: xr.DataArray) -> xr.Dataset:
         raise UsageError("the rain's times must be known, and differ")
     hours = (time - time[:1].astype("datetime64[D]")) / np.timedelta64(1, "h")
     filled = np.empty((2, *values.shape), np.float32)
-    filled[(slice(None), *np.ix_(*order))] = _fill(Mesh(lat, lon, _step(lat, "lat"), _step(lon, "lon")), hours, values)
+    filled[np.ix_(np.arange(2), *order)] = _fill(Mesh(lat, lon, _step(lat, "lat"), _step(lon, "lon")), hours, values)
     titles = {
         "rain_rate": "rain rate, observed or filled",
         "rain_rate_uncertainty": "standard deviation of the filling",

@@ -97,8 +97,8 @@ class Frame:
 @kernel
 def _minutes(planes: np.ndarray) -> np.ndarray:
     out = np.full(planes.shape[:2], UNSEEN, np.int8)
-    for row in range(out.shape[0]):
-        for column in range(out.shape[1]):
+    for row in range(planes.shape[0]):
+        for column in range(planes.shape[1]):
             if planes[row, column, WEIGHT] > 0:
                 out[row, column] = round(60 * planes[row, column, HOURS] / planes[row, column, WEIGHT])
     return out

@@ -33,9 +33,8 @@ class Hours:
     def estimate(self, hour: int, overpasses: Callable[[int], Iterable[Overpasses]]) -> dict[str, np.ndarray]:
         """``overpasses`` gives those of the window that starts at an hour."""
         near = range(hour - LONGEST_GAP_HOURS, hour + LONGEST_GAP_HOURS + 1)
-        self._frames, self._counts = (
-            {key: one[key] for key in one if key >= near.start} for one in (self._frames, self._counts)
-        )
+        self._frames = {key: one for key, one in self._frames.items() if key >= near.start}
+        self._counts = {key: self._counts[key] for key in self._frames}
         self._sharp = {key: one for key, one in self._sharp.items() if key >= hour}
         for window in sorted({one - one % WINDOW_HOURS for one in near} - self._windows):
             self._add(window, list(overpasses(window)), near.start, hour)

@@ -74,7 +74,7 @@ def _schema(title: str, variables: Mapping[str, Variable], settings: Settings) -
     return grid_schema(f"{title} precipitation from all platforms", _grid(settings), variables)
 
 
-def _write(step: Step, store: str, values: dict[str, np.ndarray], is_provisional: bool) -> None:
+def _write(step: Step, store: str, values: dict[str, np.ndarray], is_provisional: bool | np.bool_) -> None:
     """``provisional`` is of the whole step, so it is written apart from the count that guards the cells."""
     for name, plane in values.items():
         if plane.dtype.kind == "f":
