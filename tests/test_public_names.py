@@ -15,6 +15,7 @@ PUBLIC = {
         "Scene",
         "Settings",
         "__version__",
+        "fill_gaps",
         "grid",
         "open_archive",
         "open_product",

@@ -76,7 +76,8 @@ def test_a_new_platform_joins_a_root(run, source, root, tmp_path):
     before = snapshot(root)
     write_granule(source, "f13_ssmi", start="2005-07-25T01:00", scans=20, lon=-150)
     assert run().due == {"f13_ssmi": 1}
-    assert changed_steps(before, snapshot(root)) == {name: {0} for name in ("l2/f13_ssmi", *PRODUCT_STORES)}
+    steps = {name: {0} for name in ("l2/f13_ssmi", *PRODUCT_STORES)}
+    assert changed_steps(before, snapshot(root)) == steps | {"hourly": {0, 1, 2}}
     both = sum(1 << get_platform(name).index for name in ("trmm_tmi", "f13_ssmi"))
     assert (open_store(root, mask_and_scale=False)["source"] == both).any()
     run(out=tmp_path / "together")
