@@ -48,6 +48,7 @@ def test_one_satellite_gives_the_total_of_the_day_and_the_month(built):
     assert monthly.hours_covered.max(["lat", "lon"]).values.tolist() == [48, 3]
     np.testing.assert_array_equal(daily.hours_estimated, hourly.precipitation.notnull().resample(time="D").sum())
     np.testing.assert_array_equal(daily.precipitation.isnull(), daily.hours_estimated == 0)
+    assert daily.hours_estimated.sel(PLACE).values.tolist() == [24, 24, 3]
     assert daily.snowfall.max() == 0
 
 

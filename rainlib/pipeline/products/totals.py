@@ -23,6 +23,7 @@ from rainlib.windows import WINDOW
 
 HOUR = np.timedelta64(1, "h")
 AMOUNT_BITS, ERROR_BITS = 11, 6  # of the 23 that a float has; the rest would be noise that does not compress
+HOUR_REACH_HOURS = LONGEST_GAP_HOURS + 3  # so that every hour exists between two windows that are 12 hours apart
 DAY_REACH_HOURS = 2 * LONGEST_GAP_HOURS  # a day with hours this near on both sides is not at an end of the record
 THICKNESS = "lwe_thickness_of_precipitation_amount"
 WIDE_PART = (
@@ -131,7 +132,7 @@ HOURLY = Product(
     "hour",
     {"hourly": partial(_schema, "Hourly", HOURLY_VARIABLES)},
     _build_hour,
-    reach_hours=LONGEST_GAP_HOURS,
+    reach_hours=HOUR_REACH_HOURS,
     counts=("overpass_count",),
     steps_per_task=24,
 )
