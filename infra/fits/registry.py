@@ -55,6 +55,7 @@ PUBLISHED = {
     PACKAGE / "retrieval/best/first_format/footprints.json",
     PACKAGE / "forward/oxygen_lines.csv",
     PACKAGE / "forward/vapour_lines.csv",
+    PACKAGE / "sensors/events.toml",
     PACKAGE / "sensors/instruments.toml",
     PACKAGE / "sensors/platforms.toml",
 }

@@ -33,7 +33,7 @@ def cache_folder(part: str) -> Path | None:
 def place_kernel_cache() -> None:
     """Give numba a folder if the package's own is read-only. Without one, defining a cached kernel raises."""
     chosen = os.environ.get("NUMBA_CACHE_DIR")
-    if (chosen and _is_writable(Path(chosen))) or _is_writable(Path(__file__).with_name("__pycache__")):
+    if (chosen and _is_writable(Path(chosen))) or _is_writable(Path(__file__).parents[1] / "__pycache__"):
         return
     if folder := cache_folder("kernels"):
         os.environ["NUMBA_CACHE_DIR"] = str(folder)

@@ -10,7 +10,7 @@ import zarr
 from zarr.codecs import ZstdCodec
 
 from rainlib.store.axis import TIME_UNITS, TimeAxis
-from rainlib.store.schema import Field, Schema, packed_size
+from rainlib.store.schema import SUMS, Field, Schema, packed_size
 from rainlib.variables import Variable
 
 STEPS_PER_CHUNK = 2**17  # 44 years of windows: the axis and its markers are one object each
@@ -52,7 +52,8 @@ def _specs(schema: Schema, length: int) -> dict[str, dict[str, Any]]:
     arrays |= {name: _field_spec(field, schema, length) for name, field in schema.fields.items()}
     for name, packing in schema.sums.items():
         size, attrs = packed_size(packing), {"long_name": "sums for later products", "packing": packing}
-        arrays[name] = _spec(("time", "byte"), (length, size), (1, size), "uint8", 0, attrs)
+        dim = "byte" if name == SUMS else f"{name.rpartition('/')[2]}_byte"  # xarray gives a dimension one length
+        arrays[name] = _spec(("time", dim), (length, size), (1, size), "uint8", 0, attrs)
     return arrays
 
 

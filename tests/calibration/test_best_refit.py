@@ -30,7 +30,7 @@ def tables(data):
 
 @pytest.fixture
 def quick(monkeypatch):
-    monkeypatch.setattr(best_fit, "STEPS", 250)
+    monkeypatch.setattr(best_fit, "STEPS", 800)
     monkeypatch.setattr(best_fit, "MEMBERS", 1)
     monkeypatch.setattr(best_examples, "VIEWS", 10)
 

@@ -34,7 +34,9 @@ def retrieve_real_data(data):
     swaths["mhs_with_amsua"] = open_archive(pair).compute(scheduler="sync")
     # No real pair has rain over the ocean, so a part of the orbit also gets made-up channels of a cloudy sea.
     cloudy = swaths["mhs_with_made_up_cloud"] = swaths["mhs_orbit"].isel(scan=slice(None, None, 5)).copy(deep=True)
-    cloudy["tb"].loc[{"channel": ["23", "31"]}] = [235.0, 215.0]
+    cloudy["tb"].loc[{"channel": ["23", "31"]}] = np.random.default_rng(0).normal(
+        [235.0, 215.0], 0.3, (*cloudy["lat"].shape, 2)
+    )
     return {name: retrieve(swath, Settings()) for name, swath in swaths.items()}
 
 

@@ -58,8 +58,8 @@ def assert_same_stores(first, second):
         assert one.attrs == other.attrs
         assert set(one.variables) == set(other.variables)
         if "sums" in differing:
-            sums = (open_store(root, name, group="sums", decode_cf=False)["packed"] for root in (first, second))
-            assert np.array_equal(*sums), f"the sums of {name} differ"
+            sums, expected = (open_store(root, name, group="sums", decode_cf=False) for root in (first, second))
+            assert sums.equals(expected), f"the sums of {name} differ"
         for key in differing & set(one.variables):
             values, expected = one[key].values, other[key].values
             assert np.array_equal(values, expected, equal_nan=values.dtype.kind == "f"), f"{key} of {name} differs"

@@ -2,8 +2,12 @@
 
 import json
 from collections.abc import Iterator, Mapping
+from contextlib import ContextDecorator, ExitStack
+from functools import cached_property
+from threading import Lock
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from rainlib.environment import SurfaceType
 from rainlib.retrieval.algorithm import Estimate
@@ -28,6 +32,29 @@ POSSIBLE = 0.04  # the probability under which a file of the first format is not
 WEIGHTS = {"mspps": 0.25}  # ours, and 1 for the others: it gives no rate between 0 and 1 mm/h
 # The six-channel error models explain under a third of a pixel's difference from the radar (docs/accuracy.md).
 WIDENINGS = {"wilheit": 3.3}
+
+
+class _OneBlasThread(ContextDecorator):
+    """BLAS rounds differently on several threads. The limit is the whole process's, so the last to leave lifts it."""
+
+    def __init__(self) -> None:
+        self._lock, self._inside, self._limit = Lock(), 0, ExitStack()
+
+    @cached_property
+    def _libraries(self) -> ThreadpoolController:
+        return ThreadpoolController()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._inside:
+                self._limit.enter_context(self._libraries.limit(limits=1, user_api="blas"))
+            self._inside += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._inside -= 1
+            if not self._inside:
+                self._limit.close()
 
 
 def best_estimate(scene: Scene, estimates: Mapping[str, Estimate]) -> Estimate:
@@ -76,6 +103,7 @@ def _quality(scene: Scene, rate: np.ndarray, bits: np.ndarray) -> np.ndarray:
     return np.where(np.isnan(rate), reasons, bits & ~np.uint16(NOT_RETRIEVED))
 
 
+@_OneBlasThread()
 def fitted_estimate(
     scene: Scene, own: Model | None = None, wanted: np.ndarray | bool = True
 ) -> tuple[np.ndarray, np.ndarray]:
