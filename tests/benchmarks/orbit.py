@@ -86,7 +86,7 @@ def read_plainly(path):
 
 def write_plainly(store, steps):
     for window, values in steps.items():
-        store.write(window, values, blank=True)
+        store.put(window, store.encode(values), blank=True)
 
 
 def against_floor(title, folder, granule, settings):
